@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_data" in item.fixturenames:
+            item.add_marker(pytest.mark.shared)
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public data beside the checkout. CI must have it."""
+    if not SHARED_DATA.is_dir():
+        if os.environ.get("JAXRT_REQUIRE_SHARED"):
+            pytest.fail("../shared/data is missing, and JAXRT_REQUIRE_SHARED is set")
+        pytest.skip("needs ../shared/data")
+    return SHARED_DATA
