@@ -1,0 +1,163 @@
+"""The objective of one location, and its linearization."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import lineax as lx
+import optimistix as optx
+from jaxtyping import Array, Float
+
+from .layout import Layout
+from .losses import LOSSES
+from .tracing import AnyArray
+
+Values = dict[str, Any]
+Vector = Float[Array, " free"]
+
+_DESCENT: Any = optx.DampedNewtonDescent(linear_solver=lx.QR())
+
+
+class Location(eqx.Module):
+    """All that differs between locations. Many are held as one, with leading axes."""
+
+    observed: Float[AnyArray, "... picks"]
+    weights: Float[AnyArray, "... picks"]  # 1/sigma, and zero for a missing pick
+    fixed: Values
+    start: Float[AnyArray, "... free"]
+    typical: Float[AnyArray, "... free"]  # The solver counts each parameter in this unit.
+    prior_root: Float[AnyArray, "... free free"]  # P, with PᵀP the prior's precision
+    lower: Float[AnyArray, "... free"]
+    upper: Float[AnyArray, "... free"]
+
+
+class Linearization(eqx.Module):
+    """The Gauss-Newton model of the cost about `x`.
+
+    A step of d typical sizes changes the cost by (|residual + jacobian d|² - |residual|²) / 2.
+    The first `free` rows stand for all the picks, compressed by QR; the rest are the prior's.
+    """
+
+    x: Vector
+    cost: Float[Array, ""]  # inf where the forward model or its Jacobian is not finite
+    predicted: Float[Array, " picks"]
+    residual: Float[Array, " rows"]
+    jacobian: Float[Array, "rows free"]
+
+    @property
+    def gradient(self) -> Vector:
+        return jnp.sum(self.jacobian * self.residual[:, None], axis=0)
+
+    @property
+    def curvature(self) -> Float[Array, ""]:
+        """The squared norm of the data's Jacobian, which sets the scale of the cost."""
+        curvature = jnp.sum(self.jacobian[: self.x.size] ** 2)
+        return jnp.where(curvature > 0, curvature, 1)
+
+    def damped_step(self, location: Location, damping: Float[Array, ""] | float) -> Vector:
+        """The step in typical sizes. Parameters that press against a bound are held on it."""
+        held = jnp.where(self.gradient > 0, self.x <= location.lower, self.x >= location.upper)
+        norm = jnp.sqrt(self.curvature)
+        model = optx.FunctionInfo.ResidualJac(
+            self.residual / norm, lx.MatrixLinearOperator(jnp.where(held, 0, self.jacobian) / norm)
+        )
+        # Optimistix takes a damping above 1/eps as infinite, and any small one as it is.
+        state = _DESCENT.query(self.x, model, _DESCENT.init(self.x, model))
+        step, _ = _DESCENT.step(1 / jnp.asarray(damping, norm.dtype), state)
+        return jnp.where(held, 0, step)
+
+    def decrease(self, step: Vector) -> Float[Array, ""]:
+        """The fall in cost that this model promises for a step."""
+        change = jnp.sum(self.jacobian * step, axis=1)
+        return -jnp.sum(change * (self.residual + change / 2))
+
+
+@eqx.filter_jit
+def evaluate(forward: Callable[[Values], Any], values: Values) -> Any:
+    """Call a forward model; `jit` traces it once for all the programs that contain it."""
+    return forward(values)
+
+
+class Problem(eqx.Module):
+    """All that locations share."""
+
+    forward: Callable[[Values], Any]
+    names: tuple[str, ...] = eqx.field(static=True)
+    layout: Layout = eqx.field(static=True)
+    loss: str = eqx.field(static=True)
+
+    def by_name(self, x: Float[AnyArray, "... free"]) -> Values:
+        return {name: x[..., i][()] for i, name in enumerate(self.names)}
+
+    def predict(self, x: Vector, location: Location) -> Float[Array, " picks"]:
+        predicted = evaluate(self.forward, location.fixed | self.by_name(x))
+        return self.layout.pack(predicted).astype(x.dtype)
+
+    def normalized_residual(
+        self, predicted: Float[Array, " picks"], location: Location
+    ) -> Float[Array, " picks"]:
+        difference = predicted - location.observed
+        return jnp.where(location.weights > 0, difference * location.weights, 0)
+
+    def unevaluated(self, x: Vector, location: Location) -> Linearization:
+        """What an iteration holds at first, so that the forward model is compiled only inside."""
+        return Linearization(
+            x=x,
+            cost=jnp.full((), jnp.inf, x.dtype),
+            predicted=jnp.zeros_like(location.observed),
+            residual=jnp.zeros(2 * x.size, x.dtype),
+            jacobian=jnp.zeros((2 * x.size, x.size), x.dtype),
+        )
+
+    def linearize(self, x: Vector, location: Location) -> Linearization:
+        """One pass of the forward model, carrying a tangent for each free parameter."""
+        count = x.size
+        predicted, kernels = jax.vmap(
+            lambda tangent: jax.jvp(lambda x: self.predict(x, location), (x,), (tangent,)),
+            out_axes=(None, 0),
+        )(jnp.diag(location.typical))
+        residual = self.normalized_residual(predicted, location)
+        loss, slope = LOSSES[self.loss](residual**2)
+        kernels = jnp.where(location.weights > 0, kernels * location.weights, 0)
+        system = jnp.concatenate([kernels, residual[None]]) * jnp.sqrt(slope)
+        system = jnp.pad(system, ((0, 0), (0, max(count - residual.size, 0))))
+        triangle = jnp.linalg.qr(system.T, mode="r")[:count]
+
+        prior_residual = jnp.sum(location.prior_root * (x - location.start), axis=1)
+        cost = (jnp.sum(loss) + jnp.sum(prior_residual**2)) / 2
+        is_finite = jnp.isfinite(cost + jnp.sum(triangle))
+        return Linearization(
+            x=x,
+            cost=jnp.where(is_finite, cost, jnp.inf),
+            predicted=predicted,
+            residual=jnp.concatenate([triangle[:, count], prior_residual]),
+            jacobian=jnp.concatenate(
+                [_without_noise(triangle[:, :count]), location.prior_root * location.typical]
+            ),
+        )
+
+    def cost(self, x: Vector, location: Location) -> Float[Array, ""]:
+        """The negative log posterior, less a constant.
+
+        Its gradient comes from forward mode, which for few parameters compiles far sooner.
+        """
+
+        @jax.custom_jvp
+        def cost(x: Vector) -> Float[Array, ""]:
+            return self.linearize(x, location).cost
+
+        @cost.defjvp
+        def cost_jvp(primals: tuple[Vector], tangents: tuple[Vector]) -> tuple[Array, Array]:
+            point = self.linearize(primals[0], location)
+            gradient = jnp.where(jnp.isinf(point.cost), 0, point.gradient / location.typical)
+            return point.cost, jnp.sum(gradient * tangents[0])
+
+        return cost(x)
+
+
+def _without_noise(jacobian: Float[Array, "rows free"]) -> Float[Array, "rows free"]:
+    """Zero the columns that hold only rounding error, so that an invisible parameter stays put."""
+    sizes = jnp.max(jnp.abs(jacobian), axis=0)
+    return jnp.where(sizes > 8 * jnp.finfo(sizes.dtype).eps * jnp.max(sizes), jacobian, 0)

@@ -1,0 +1,133 @@
+"""The whole fit of one location: a descent from each guess, then the uncertainty of the best."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from .levenberg_marquardt import LevenbergMarquardt, Minimum, select, unstarted
+from .names import check_name
+from .optax_descent import OptaxDescent
+from .problem import Location, Problem, Values, Vector
+from .status import Status
+from .uncertainty import Uncertainty, assess
+
+# (start, current parameters) -> the values to change
+Rule = Callable[[Values, Values], Values]
+
+# Minima closer than this many typical sizes are one and the same.
+_DISTINCT = 0.1
+
+
+class Outcome(NamedTuple):
+    """The fit of one location, or with leading axes of many."""
+
+    x: Vector
+    predicted: Float[Array, " picks"]
+    chi_square: Float[Array, ""]
+    uncertainty: Uncertainty
+    status: Int[Array, ""]
+    steps: Int[Array, ""]
+    rival_x: Vector
+    rival_chi_square: Float[Array, ""]
+    rival_excess: Float[Array, ""]
+
+
+class Search(eqx.Module):
+    """A problem with the way to solve it. Calling it fits one location."""
+
+    problem: Problem
+    method: LevenbergMarquardt | OptaxDescent
+    restarts: tuple[Values | Rule, ...]
+    canonical: Rule | None
+
+    def __call__(self, location: Location) -> Outcome:
+        best, (ends, costs, chi_squares, moved) = self._descend_from_all(location)
+        point = best.point
+        picks = jnp.sum(location.weights > 0)
+        status = jnp.where(picks == 0, Status.NO_DATA, best.status)
+        has_failed = (picks == 0) | jnp.isinf(point.cost)
+
+        # An equivalent form can reverse a parameter, and with it that column of the Jacobian.
+        x, signs = jax.jvp(
+            lambda x: self._apply(self.canonical, x, x, location),
+            (point.x,),
+            (jnp.ones_like(point.x),),
+        )
+        is_allowed = jnp.all((x >= location.lower) & (x <= location.upper))
+        x, signs = jnp.where(is_allowed, x, point.x), jnp.where(is_allowed, signs, 1)
+        chi_square = self._chi_square(best, location)
+        jacobian = jnp.where(has_failed, 0, point.jacobian * signs)
+
+        distance = jnp.where(moved.any(axis=0), jnp.abs(ends - x) / location.typical, 0)
+        rival_costs = jnp.where(distance.max(axis=1) > _DISTINCT, costs, jnp.inf)
+        rival = jnp.argmin(rival_costs)
+        rival_x, rival_chi_square, rival_excess = _blank(
+            has_failed | jnp.isinf(rival_costs[rival]),
+            (ends[rival], chi_squares[rival], 2 * (costs[rival] - point.cost)),
+        )
+        found, predicted, chi_square = _blank(has_failed, (x, point.predicted, chi_square))
+        return Outcome(
+            x=found,
+            predicted=predicted,
+            chi_square=chi_square,
+            uncertainty=assess(x, jacobian, location),
+            status=status,
+            steps=best.steps - 1,
+            rival_x=rival_x,
+            rival_chi_square=rival_chi_square,
+            rival_excess=rival_excess,
+        )
+
+    def _descend_from_all(self, location: Location) -> tuple[Minimum, Any]:
+        """The best minimum; and of each descent its end, cost, χ² and which values it reset."""
+        start = jnp.asarray(location.start)
+        eps = float(jnp.finfo(start.dtype).eps)
+
+        def guess_from(restart: Values | Rule, best_x: Vector) -> Vector:
+            x = self._apply(restart, start, best_x, location)
+            x = self._apply(self.canonical, x, x, location)
+            return jnp.clip(x, location.lower, location.upper)
+
+        guesses: list[Callable[[Vector], Vector]] = [lambda best_x: start]
+        guesses += [partial(guess_from, restart) for restart in self.restarts]
+
+        def descend(best: Minimum, index: Int[Array, ""]) -> tuple[Minimum, Any]:
+            guess = jax.lax.switch(index, guesses, best.point.x)
+            found = self.method.minimize(self.problem, location, guess, best.point.cost)
+            # Of equally good minima the first is kept, so that rounding does not choose.
+            margin = 1e-6 * found.point.cost + max(10 * eps, 1e-11) ** 2 * found.point.curvature
+            is_better = (index == 0) | (found.point.cost + margin < best.point.cost)
+            end = self._apply(self.canonical, found.point.x, found.point.x, location)
+            moved = jnp.abs(guess - start) > _DISTINCT * location.typical
+            record = (end, found.point.cost, self._chi_square(found, location), moved)
+            return select(is_better, found, best), record
+
+        return jax.lax.scan(
+            descend, unstarted(self.problem, start, location), jnp.arange(len(guesses))
+        )
+
+    def _apply(
+        self, rule: Values | Rule | None, x: Vector, current: Vector, location: Location
+    ) -> Vector:
+        """`x` with the changes that a rule makes, given the `current` parameters."""
+        if rule is None:
+            return x
+        by_name = self.problem.by_name
+        changes = (
+            rule if isinstance(rule, Mapping) else rule(by_name(location.start), by_name(current))
+        )
+        for name in changes:
+            check_name(name, self.problem.names, "free parameter")
+        return jnp.array(list((by_name(x) | changes).values()), x.dtype)
+
+    def _chi_square(self, minimum: Minimum, location: Location) -> Float[Array, ""]:
+        return jnp.sum(self.problem.normalized_residual(minimum.point.predicted, location) ** 2)
+
+
+def _blank(condition: Array, arrays: tuple[Array, ...]) -> tuple[Array, ...]:
+    return tuple(jnp.where(condition, jnp.nan, array) for array in arrays)

@@ -1,0 +1,205 @@
+"""The result of a fit."""
+
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+import scipy.special
+from jaxtyping import Bool, Float, Int
+
+from .problem import Location, Values
+from .report import report
+from .search import Outcome, Search
+from .status import Status
+from .tracing import AnyArray, namespace
+from .uncertainty import is_resolved
+
+# A misfit exceeds the noise if noise alone would reach it less often than this.
+_FALSE_ALARM_RATE = 1e-3
+
+
+class Rival(NamedTuple):
+    """The best minimum that is clearly apart from the one returned; NaN where there is none.
+
+    Attributes:
+        parameters: Its free parameters, by name.
+        misfit: Its rms residual in units of sigma, like `Solution.misfit`.
+        delta_chi_square: How much higher its objective is, prior included. Below about 9 the data
+            do not rule it out.
+    """
+
+    parameters: Values
+    misfit: Float[AnyArray, "..."]
+    delta_chi_square: Float[AnyArray, "..."]
+
+
+class Solution(eqx.Module):
+    """Fitted parameters with their uncertainty. `print` it for a report.
+
+    Every array has the locations as its leading axes, and `solution[i]` is the solution of
+    location i alone. Matrices are in the order of `names`. A location that could not be fitted
+    has NaN parameters and infinite standard deviations.
+    """
+
+    _search: Search
+    _locations: Location
+    _outcome: Outcome
+    _estimated_sigma: Float[AnyArray, "..."] | None  # None if sigma was stated.
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters."""
+        return self._search.problem.names
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the locations; () for a single one."""
+        return self._outcome.status.shape
+
+    @property
+    def parameters(self) -> Values:
+        """The fitted values, by name."""
+        return self._search.problem.by_name(self._outcome.x)
+
+    @property
+    def std(self) -> Values:
+        """Standard deviations, by name; inf where neither data nor prior bound a parameter."""
+        return self._search.problem.by_name(self._outcome.uncertainty.std)
+
+    @property
+    def covariance(self) -> Float[AnyArray, "... free free"]:
+        """(JᵀJ/σ² + C⁻¹)⁻¹. An unbounded parameter has variance inf and covariances zero."""
+        std = self._outcome.uncertainty.std
+        xp = namespace(std)
+        finite = xp.where(xp.isinf(std), 0, std)
+        covariance = finite[..., :, None] * self.correlation * finite[..., None, :]
+        return xp.where(np.eye(len(self.names), dtype=bool), std[..., None] ** 2, covariance)
+
+    @property
+    def correlation(self) -> Float[AnyArray, "... free free"]:
+        """Correlation coefficients; ±1 between parameters that trade off exactly."""
+        return self._outcome.uncertainty.correlation
+
+    @property
+    def resolution(self) -> Float[AnyArray, "... free free"]:
+        """The derivative of the estimate (rows) with respect to the truth (columns)."""
+        return self._outcome.uncertainty.resolution
+
+    @property
+    def resolved(self) -> Values:
+        """Whether the data constrain each parameter, by name and for each location."""
+        return self._search.problem.by_name(
+            is_resolved(self._outcome.x, self._outcome.uncertainty, self._locations)
+        )
+
+    @property
+    def unresolved(self) -> list[str]:
+        """The free names that the data do not constrain, at one fitted location or more.
+
+        Such a parameter has a standard deviation above twice its typical size, or keeps more
+        than half of its prior variance.
+        """
+        is_fitted = np.isfinite(self._outcome.x).all(axis=-1)
+        return [
+            name
+            for name, resolved in self.resolved.items()
+            if not (is_fitted.any() and np.all(resolved | ~is_fitted))
+        ]
+
+    @property
+    def status(self) -> Int[AnyArray, "..."]:
+        """Why the search stopped: values of `Status`."""
+        return self._outcome.status[()]
+
+    @property
+    def converged(self) -> Bool[AnyArray, "..."]:
+        """Whether a minimum was reached. Whether it explains the data is `exceeds_noise`."""
+        return self.status == int(Status.CONVERGED)
+
+    @property
+    def steps(self) -> Int[AnyArray, "..."]:
+        """The steps, accepted or not, of the descent that found the solution."""
+        return self._outcome.steps[()]
+
+    @property
+    def observed(self) -> Any:
+        """The data that were fitted."""
+        return self._unpack_picked(self._locations.observed)
+
+    @property
+    def predicted(self) -> Any:
+        """The data that the solution predicts, in the form of `observed`, missing picks too."""
+        return self._search.problem.layout.unpack(self._outcome.predicted)
+
+    @property
+    def sigma(self) -> Any:
+        """The noise of each pick, stated or estimated, in the form of `observed`."""
+        weights = self._locations.weights
+        usable = namespace(weights).where(weights > 0, weights, 1)
+        sigma = self._unpack_picked(self._sigma_factor[..., None] / usable)
+        if isinstance(sigma, dict):
+            return {name: array.real for name, array in sigma.items()}
+        return sigma.real
+
+    @property
+    def misfit(self) -> Float[AnyArray, "..."]:
+        """The rms residual in units of sigma: about 1 if only noise is left."""
+        return self._rms(self._outcome.chi_square)
+
+    @property
+    def exceeds_noise(self) -> Bool[AnyArray, "..."]:
+        """Whether the misfit fails a χ² test at 99.9%, so that `std` is too optimistic."""
+        freedom = self._pick_count - np.trace(self.resolution, axis1=-2, axis2=-1)
+        limit = scipy.special.chdtri(np.maximum(freedom, 1), _FALSE_ALARM_RATE)
+        return (self._outcome.chi_square > limit) & (self._estimated_sigma is None)
+
+    @property
+    def rival(self) -> Rival | None:
+        """The next best minimum, or None if there was no restart to find one."""
+        if not self._search.restarts:
+            return None
+        return Rival(
+            self._search.problem.by_name(self._outcome.rival_x),
+            self._rms(self._outcome.rival_chi_square),
+            self._outcome.rival_excess[()],
+        )
+
+    def report(self) -> str:
+        """The result and what limits it, as text; for many locations, a summary."""
+        return report(self)
+
+    def __str__(self) -> str:
+        return self.report()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(names={self.names}, shape={self.shape})"
+
+    def __getitem__(self, index: Any) -> Self:
+        if not self.shape:
+            raise IndexError('this is a single location; for a value use fit.parameters["name"]')
+        rows = np.arange(np.prod(self.shape)).reshape(self.shape)[index]
+        chosen = jax.tree.map(
+            lambda leaf: leaf[(*np.unravel_index(rows, self.shape), ...)],
+            (self._locations, self._outcome, self._estimated_sigma),
+        )
+        return type(self)(self._search, *chosen)
+
+    @property
+    def _sigma_factor(self) -> Any:
+        if self._estimated_sigma is None:
+            return np.ones(self.shape, self._outcome.x.dtype)
+        return self._estimated_sigma
+
+    @property
+    def _pick_count(self) -> Any:
+        return (self._locations.weights > 0).sum(axis=-1)
+
+    def _rms(self, chi_square: Any) -> Any:
+        xp = namespace(chi_square, self._locations)
+        return xp.sqrt(chi_square / xp.maximum(self._pick_count, 1).astype(chi_square.dtype))
+
+    def _unpack_picked(self, vector: Any) -> Any:
+        weights = self._locations.weights
+        vector = namespace(vector, weights).where(weights > 0, vector, np.nan)
+        return self._search.problem.layout.unpack(vector)

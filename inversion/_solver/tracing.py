@@ -1,0 +1,32 @@
+"""Bookkeeping runs in NumPy, where it compiles nothing, unless a JAX transformation is active."""
+
+from types import ModuleType
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+AnyArray = jax.Array | np.ndarray
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is an abstract value of `jit`, `vmap` or the like."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> ModuleType:
+    """NumPy, or `jax.numpy` if any leaf is traced."""
+    return jnp if is_traced(*trees) else np
+
+
+def as_real(value: Any, name: str) -> Any:
+    """`value` as an array of JAX's current floating-point type."""
+    xp = namespace(value)
+    try:
+        array = xp.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a number or a rectangular array of numbers") from None
+    if array.dtype.kind not in "iuf":
+        raise ValueError(f"{name} must hold real numbers, not {value!r:.60}")
+    return array.astype(jnp.result_type(float))
