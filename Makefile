@@ -1,0 +1,36 @@
+# Each target sets up its own environment. All it needs is Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+EXTRAS ?= dev
+TESTS ?= tests
+
+.PHONY: demo test lint bench notebooks
+
+demo: $(VENV)/installed-demo
+	$(BIN)/jaxrt demo
+
+test: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(TESTS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.speed
+
+notebooks: $(VENV)/installed-dev
+	$(BIN)/jupyter execute --timeout=600 notebooks/*.ipynb
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-demo: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	touch $@

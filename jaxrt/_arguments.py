@@ -1,0 +1,118 @@
+"""Take what users pass, and refuse what is wrong by name, value and index."""
+
+import math
+import warnings
+from collections.abc import Collection
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+# Anything that NumPy can turn into an array of real numbers.
+Reals = ArrayLike | list | tuple | range
+
+
+def is_traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)
+
+
+def as_real(value: Any, name: str) -> Float[Array | np.ndarray, "..."]:
+    """A floating array. What is not yet a JAX array stays in NumPy, where checks are quick."""
+    if not isinstance(value, jax.Array):
+        try:
+            value = np.asanyarray(value)
+        except jax.errors.TracerArrayConversionError:
+            value = jnp.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a regular array of numbers: {error}") from None
+    kind = "f" if jnp.issubdtype(value.dtype, jnp.floating) else value.dtype.kind
+    if kind not in "fiu":
+        found = "complex values" if kind == "c" else repr(value.ravel()[:3].tolist())[1:-1]
+        raise ValueError(f"{name} must be real numbers, but holds {found}")
+    if isinstance(value, jax.Array):
+        return value if kind == "f" else value.astype(float)
+    if np.ma.isMaskedArray(value):
+        return np.ma.filled(value.astype(float), np.nan)
+    return np.asarray(value, float)
+
+
+def known_values(value: Any) -> Float[np.ndarray, "..."]:
+    """The values in NumPy; traced ones count as NaN, which fails no check."""
+    return np.broadcast_to(np.nan, value.shape) if is_traced(value) else np.asarray(value, float)
+
+
+def first_index(is_bad: Bool[np.ndarray, "..."]) -> tuple[int, ...]:
+    return tuple(int(i) for i in np.unravel_index(np.argmax(is_bad), is_bad.shape))
+
+
+def describe_place(is_bad: Bool[np.ndarray, "..."]) -> str:
+    if not is_bad.shape:
+        return ""
+    index, count = first_index(is_bad), int(is_bad.sum())
+    others = f" (and {count - 1} more)" if count > 1 else ""
+    return f" at index {index[0] if len(index) == 1 else index}{others}"
+
+
+def refuse(is_bad: Any, name: str, values: Float[np.ndarray, "..."], reason: str) -> None:
+    """Raise for the first element that is bad, if any."""
+    if is_bad.any():
+        is_bad, values = np.broadcast_arrays(is_bad, values)
+        value = values[first_index(is_bad)]
+        raise ValueError(f"{name} = {value:.8g}{describe_place(is_bad)} {reason}")
+
+
+def finite(value: Reals, name: str) -> Float[Array | np.ndarray, "..."]:
+    array = as_real(value, name)
+    values = known_values(array)
+    refuse(np.isinf(values), name, values, "must be finite")
+    return array
+
+
+def not_negative(value: Reals, name: str) -> Float[Array | np.ndarray, "..."]:
+    array = finite(value, name)
+    values = known_values(array)
+    refuse(values < 0, name, values, "must not be negative")
+    return array
+
+
+def incidence_angle(theta: Reals) -> Float[Array | np.ndarray, "..."]:
+    array = as_real(theta, "theta")
+    if not is_traced(array) and array.size:
+        values = known_values(array)
+        size = np.abs(values)
+        refuse(size > 90, "theta", values, "is outside ±90°, measured from the vertical")
+        if values.size > 2 and _looks_like_radians(float(size.max())):
+            warnings.warn(
+                f"theta reaches only {size.max():.4f}°, which is {math.degrees(size.max()):.0f}° "
+                "in radians. jaxrt takes degrees: use np.degrees(theta).",
+                stacklevel=4,
+            )
+    return array
+
+
+def _looks_like_radians(largest: float) -> bool:
+    if not 0.15 < largest < 1.571:
+        return False
+    degrees = math.degrees(largest)
+    return abs(degrees - round(degrees)) < 2e-5
+
+
+def choice(value: Any, name: str, allowed: Collection[str]) -> str:
+    """One of the allowed words, given in any letter case."""
+    for word in allowed:
+        if isinstance(value, str) and value.lower() == word.lower():
+            return word
+    raise ValueError(f"{name} = {value!r} is not one of {', '.join(map(repr, allowed))}")
+
+
+def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(
+            f"These shapes do not broadcast together: {listed}. For every combination, give "
+            "each its own axis, as in vp[:, None] against theta, or theta[:, None] against phi."
+        ) from None

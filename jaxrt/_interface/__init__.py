@@ -1,0 +1,1 @@
+"""Exact scattering at one flat interface."""

@@ -1,0 +1,107 @@
+"""Exact reflection and transmission coefficients."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxrt import _arguments as arguments
+from jaxrt._arguments import Reals
+from jaxrt._coefficients import POLARIZED, SPLIT, Coefficients
+from jaxrt._interface.boundary import reflect, without_shear
+from jaxrt._interface.checks import checked_problem
+from jaxrt._interface.incidence import Incidence, Problem, masked, search_roots, set_up
+from jaxrt._kernel.chunks import in_chunks
+from jaxrt._kernel.matrix import Vector
+from jaxrt._kernel.number import Number, map_numbers
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._media import Medium
+from jaxrt._waves.base import Waves
+
+# Keeps the root search's arrays in cache, and bounds the memory of a gradient.
+_POINTS_PER_SEARCH = 8192
+
+
+def exact(
+    upper: Medium,
+    lower: Medium,
+    theta: Reals,
+    phi: Reals = 0.0,
+    incident: str = "P",
+    shear: str = "polarized",
+    *,
+    attenuation_angle: Reals | None = None,
+    from_below: bool = False,
+) -> Coefficients:
+    """Exact plane-wave coefficients of a flat interface between any two media.
+
+    Waves go as exp(-iωt) with z down, as in Aki & Richards (2002); bruges returns the complex
+    conjugate past a critical angle. An angle whose energy travels away from the interface, as
+    happens near grazing in tilted media, gives NaN.
+
+    Args:
+        upper, lower: the media above and below. Their fields broadcast with the angles.
+        theta: the incident wave's phase angle from z, in degrees within ±90.
+        phi: its azimuth from x towards y, in degrees.
+        incident: "P"; "SV" or "SH" in an isotropic or VTI medium; "S1" (fast) or "S2" (slow).
+        shear: "polarized" splits the summed shear motion into SV, in the plane of incidence, and
+            SH, which is smooth through shear singularities. "split" gives the modes S1 and S2.
+        attenuation_angle: for an inhomogeneous wave in a `Viscoelastic` medium, the angle from
+            its direction of travel to that of its decay, in degrees, in the sense of theta.
+            Scattered waves take the root nearest the elastic one, with Re q + Im q > 0.
+        from_below: the wave comes up through `lower`, with theta measured from -z.
+    """
+    problem, mode = checked_problem(
+        upper, lower, theta, phi, incident, attenuation_angle, from_below
+    )
+    return _exact(problem, mode, arguments.choice(shear, "shear", ("polarized", "split")))
+
+
+def scatter(incidence: Incidence, up: Waves, down: Waves) -> tuple[Vector, Vector]:
+    """Reflected and transmitted P, SV and SH."""
+    _, displacement, traction = incidence.wave
+    reflection = reflect(displacement, traction, up, down.impedance, down.slips)
+    transmitted = down.amplitudes(reflection.displacement, reflection.traction)
+    return reflection.amplitudes, without_shear(transmitted, down.slips)
+
+
+def by_mode(waves: Waves, amplitudes: Vector, incident: str, shear: str) -> dict[str, Number]:
+    named = dict(zip(POLARIZED, amplitudes, strict=True))
+    if shear == "split" or incident in SPLIT[1:]:
+        named |= dict(zip(SPLIT[1:], list(waves.split.solve(amplitudes))[1:], strict=True))
+    return named
+
+
+def _coefficients_at_point(problem: Problem, roots: tuple, mode: str, shear: str) -> Any:
+    incidence = set_up(problem, mode)
+    sides = incidence.reflected(roots[0]), incidence.transmitted(roots[1])
+    pairs = zip(sides, scatter(incidence, *sides), strict=True)
+    return masked(incidence.is_valid, [by_mode(waves, x, mode, shear) for waves, x in pairs])
+
+
+def over_all_points(
+    kernel: Callable[..., Any], problem: Problem, mode: str, **options: Hashable
+) -> Any:
+    """Run `kernel(problem, roots, mode, **options)` on the whole grid."""
+
+    def run(part: Problem) -> Any:
+        return pointwise(kernel, part, search_roots(part, mode), mode=mode, **options)
+
+    if "triclinic" in (problem.upper._symmetry, problem.lower._symmetry):
+        return in_chunks(run, problem.unrolled(), points=_POINTS_PER_SEARCH)
+    return run(problem.unrolled())
+
+
+def as_coefficients(amplitudes: Any, mode: str, shear: str, theory: str) -> Coefficients:
+    shape = jnp.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(amplitudes)))
+    reflected, transmitted = map_numbers(lambda x: x.complex_array(shape), amplitudes)
+    modes = SPLIT if shear == "split" else POLARIZED
+    return Coefficients(reflected, transmitted, incident=mode, modes=modes, theory=theory)
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _exact(problem: Problem, mode: str, shear: str) -> Coefficients:
+    amplitudes = over_all_points(_coefficients_at_point, problem, mode, shear=shear)
+    return as_coefficients(amplitudes, mode, shear, "exact")

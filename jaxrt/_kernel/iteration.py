@@ -1,0 +1,103 @@
+"""Root searches over whole arrays. They loop until every point settles, and have no derivative."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxrt._kernel import polynomial as poly
+from jaxrt._kernel.number import ONE, ZERO, Number, negate_where, precision, where
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._kernel.polynomial import Polynomial
+from jaxrt._kernel.singular import outgoing_root
+
+_MOST_STEPS = 60
+
+
+def _settle(step: Callable[..., tuple[Any, Number]], start: Any, *fixed: Any) -> Any:
+    """Repeat `state, unrest = step(state, count, *fixed)` until no point has positive unrest.
+
+    A step must leave a settled point alone, so that a result does not depend on its neighbors.
+    """
+
+    def advance(carry: tuple) -> tuple:
+        state, count, _ = carry
+        state, unrest = pointwise(step, state, count, *fixed)
+        return state, count + 1, jnp.any(unrest.re > 0)
+
+    def is_running(carry: tuple) -> Any:
+        return carry[2] & (carry[1] < _MOST_STEPS)
+
+    # Built from the data, so that the loop's types are right inside `shard_map` too.
+    has_points = jnp.any(jnp.ones_like(jax.tree.leaves(start)[0], bool))
+    return lax.while_loop(is_running, advance, (start, jnp.zeros(()), has_points))[0]
+
+
+def _laguerre_step(
+    x: Number, count: Number, polynomial: Polynomial, degree: Number
+) -> tuple[Number, Number]:
+    quotient, value = poly.deflate(polynomial, x)
+    quotient, slope = poly.deflate(quotient, x)
+    half_curvature = poly.evaluate(quotient, x)
+    spread = outgoing_root(
+        (degree - 1) * ((degree - 1) * slope * slope - 2 * degree * value * half_curvature)
+    )
+    spread = negate_where(spread * slope.conjugate() < 0, spread)
+    step = degree * value / (slope + spread)
+    # Laguerre's method can fall into a cycle; an occasional short step breaks it.
+    step = where(Number(lax.rem(count.re, 8.0)) > 6.5, step * (0.6 + 0.2j), step)
+    rounding = poly.evaluate([abs(c) for c in polynomial], abs(x)) * (4 * precision())
+    is_moving = abs(value) > rounding
+    return where(is_moving, x - step, x), where(is_moving, 1, 0)
+
+
+def _deflated(polynomial: Polynomial, root: Number) -> list[Number]:
+    """Of the same length, with a leading zero, so that one loop body serves every degree."""
+    return [ZERO, *poly.deflate(polynomial, root)[0]]
+
+
+def _last_two_roots(quadratic: Polynomial) -> tuple[Number, Number]:
+    _, linear, constant = poly.monic(quadratic)
+    return poly.quadratic_roots(-linear, constant)
+
+
+def all_roots(polynomial: Polynomial) -> list[Number]:
+    """By Laguerre's method and deflation, which keeps sums and products of close roots accurate."""
+    like = jax.tree.leaves(polynomial)[-1]
+
+    def dense(x: Number) -> Number:
+        return Number(jnp.zeros_like(like) + x.re, jnp.zeros_like(like) + x.im)
+
+    def remove_one(remaining: list[Number], degree: Any) -> tuple[list[Number], Number]:
+        root = _settle(_laguerre_step, dense(Number(0.03, 0.05)), remaining, degree)
+        return [dense(x) for x in pointwise(_deflated, remaining, root)], root
+
+    degrees = jnp.arange(len(polynomial) - 1, 2, -1, dtype=float)
+    remaining, found = lax.scan(remove_one, [dense(x) for x in polynomial], degrees)
+    roots = [Number(re, im) for re, im in zip(found.re, found.im, strict=True)]
+    return [*roots, *pointwise(_last_two_roots, remaining[-3:])]
+
+
+def _factor_step(
+    state: tuple[Polynomial, Number], count: Number, polynomial: Polynomial
+) -> tuple[tuple[Polynomial, Number], Number]:
+    cubic, last_size = state
+    matrix, remainder = poly.factor_equations(polynomial, cubic)
+    step = matrix.solve(remainder)
+    size = sum((abs(x) for x in step), ZERO)
+    scale = sum((abs(x) for x in cubic), ZERO)
+    # Close in, steps shrink until rounding takes over; the first that does not is noise.
+    is_far = sum((abs(x) for x in remainder), ZERO) > scale * scale * (256 * precision())
+    is_useful = (size < last_size) | (is_far & (last_size > 0) & (size < scale))
+    moved = [ONE, *(x + dx for x, dx in zip(cubic[1:], step, strict=True))]
+    goes_on = is_useful & (size > scale * (16 * precision()))
+    size = where(goes_on, size, 0)
+    return (where(is_useful, moved, list(cubic)), size), size
+
+
+def refine_factor(polynomial: Polynomial, cubic: Polynomial) -> Polynomial:
+    """The monic cubic factor of a polynomial that Newton's method reaches from a rough one."""
+    unbounded = Number(jnp.full_like(jax.tree.leaves(cubic)[0], jnp.inf))
+    return _settle(_factor_step, (list(cubic), unbounded), polynomial)[0]

@@ -1,0 +1,90 @@
+"""Cut a long list of scalar operations into stages that pass few values to each other."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from jax.extend.core import Literal
+
+# The most values that go into or out of a stage. Past about 100, XLA's loops stop vectorizing.
+_WIDEST = 94
+
+
+class Stage(NamedTuple):
+    equations: Sequence[Any]
+    inputs: list[Any]
+    outputs: list[Any]
+
+
+def variables(atoms: Sequence[Any]) -> list[Any]:
+    return [atom for atom in atoms if not isinstance(atom, Literal)]
+
+
+def _called(equation: Any) -> Any:
+    return equation.params.get("jaxpr", equation.params.get("call_jaxpr"))
+
+
+def operation_count(equations: Sequence[Any]) -> int:
+    return sum(
+        1 if (inner := _called(e)) is None else operation_count(inner.eqns) for e in equations
+    )
+
+
+def split(jaxpr: Any, longest: int) -> list[Stage]:
+    """Stages of at most `longest` operations, each ending where it does most for its width."""
+    equations = jaxpr.eqns
+    reads = [set(variables(equation.invars)) for equation in equations]
+    last_read: dict[Any, float] = {v: i for i, read in enumerate(reads) for v in read}
+    last_read |= dict.fromkeys(variables(jaxpr.outvars), math.inf)
+    costs = [operation_count([equation]) for equation in equations]
+
+    def best_end(start: int) -> int:
+        inputs: set[Any] = set()
+        live: set[Any] = set()
+        cost, best = 0, (0.0, start + 1)
+        for i in range(start, len(equations)):
+            cost += costs[i]
+            inputs |= reads[i] - live
+            if cost > longest or len(inputs) > _WIDEST:
+                break
+            live -= {v for v in reads[i] if last_read[v] == i}
+            live |= {v for v in equations[i].outvars if v in last_read}
+            if len(live) <= _WIDEST:
+                merit = cost / (len(inputs) + 2 * len(live) + 30)
+                best = max(best, (math.inf if i + 1 == len(equations) else merit, i + 1))
+        return best[1]
+
+    stages, start = [], 0
+    while start < len(equations):
+        end = best_end(start)
+        part = equations[start:end]
+        made = dict.fromkeys(v for equation in part for v in equation.outvars)
+        inputs = dict.fromkeys(v for e in part for v in variables(e.invars) if v not in made)
+        stages.append(Stage(part, list(inputs), [v for v in made if last_read.get(v, 0) >= end]))
+        start = end
+    return stages
+
+
+def bind(equation: Any, operands: list[Any]) -> Any:
+    return equation.primitive.bind(*operands, **equation.params)
+
+
+def evaluate(
+    equations: Sequence[Any],
+    values: dict[Any, Any],
+    apply: Callable[[Any, list[Any]], Any] = bind,
+    constant: Callable[[Any], Any] = lambda literal: literal.val,
+) -> None:
+    """Add the equations' results to `values`. Calls are inlined, and lose their derivative rules."""
+
+    def read(atoms: Sequence[Any], known: dict[Any, Any]) -> list[Any]:
+        return [constant(atom) if isinstance(atom, Literal) else known[atom] for atom in atoms]
+
+    for equation in equations:
+        operands, inner = read(equation.invars, values), _called(equation)
+        if inner is None:
+            values[equation.outvars[0]] = apply(equation, operands)
+        else:
+            local = dict(zip(inner.jaxpr.invars, operands, strict=True))
+            evaluate(inner.eqns, local, apply, constant)
+            values.update(zip(equation.outvars, read(inner.jaxpr.outvars, local), strict=True))

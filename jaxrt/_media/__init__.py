@@ -1,0 +1,22 @@
+"""Media: their parameters, their stiffness, and the values that they may take."""
+
+from jaxrt._media.base import Medium
+from jaxrt._media.isotropic import Fluid, Isotropic, Vacuum, Viscoelastic
+from jaxrt._media.orthorhombic import Orthorhombic
+from jaxrt._media.transverse import HTI, TTI, VTI
+from jaxrt._media.triclinic import Anisotropic, WeakAnisotropy, rotate
+
+__all__ = [
+    "HTI",
+    "TTI",
+    "VTI",
+    "Anisotropic",
+    "Fluid",
+    "Isotropic",
+    "Medium",
+    "Orthorhombic",
+    "Vacuum",
+    "Viscoelastic",
+    "WeakAnisotropy",
+    "rotate",
+]

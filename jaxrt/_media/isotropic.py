@@ -1,0 +1,120 @@
+"""Media that are the same in every direction."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jaxrt._arguments import Reals
+from jaxrt._kernel.number import ZERO
+from jaxrt._media.base import Fault, Field, Medium, Symmetry, positive
+from jaxrt._media.matching import TOLERANCE, match_stiffness
+from jaxrt._media.voigt import Moduli
+
+
+def _lame_moduli(axial: Any, shear: Any) -> Moduli:
+    return {
+        **dict.fromkeys((11, 22, 33), axial),
+        **dict.fromkeys((44, 55, 66), shear),
+        **dict.fromkeys((12, 13, 23), axial - 2 * shear),
+    }
+
+
+def _speed_faults(medium: "Isotropic | Viscoelastic") -> Iterator[Fault]:
+    yield from positive(medium, "vp", "rho")
+    yield Fault(medium.vs < 0, "vs", "must not be negative")
+    reason = "must be below 0.866 vp (are vp and vs swapped, or in different units?)"
+    yield Fault(medium.vs >= 0.75**0.5 * medium.vp, "vs", reason)
+
+
+class Isotropic(Medium):
+    """An isotropic elastic medium, by its P and S speeds and density. Where vs = 0 it is water."""
+
+    vp: Field
+    vs: Field
+    rho: Field
+    _symmetry: ClassVar[Symmetry] = "isotropic"
+
+    @classmethod
+    def from_stiffness(cls, c: Reals, rho: Reals, *, tolerance: float = TOLERANCE) -> Self:
+        """From a Voigt stiffness that is isotropic within `tolerance` of its largest entry."""
+        return match_stiffness(cls, c, rho, tolerance)
+
+    @staticmethod
+    def _parameters(a: Moduli) -> tuple[Array, ...]:
+        return jnp.sqrt(a[33]), jnp.sqrt(a[55])
+
+    def _moduli(self) -> Moduli:
+        return _lame_moduli(self.vp**2, self.vs**2)
+
+    def _faults(self) -> Iterator[Fault]:
+        return _speed_faults(self)
+
+
+class Viscoelastic(Medium):
+    """An isotropic medium that attenuates, with moduli rho v² (1 - i/Q) at every frequency.
+
+    Q = inf is elastic. Its `stiffness` is complex. With exp(+iωt), other authors write 1 + i/Q.
+    """
+
+    vp: Field
+    vs: Field
+    rho: Field
+    qp: Field
+    qs: Field
+    _symmetry: ClassVar[Symmetry] = "isotropic"
+
+    def _moduli(self) -> Moduli:
+        return _lame_moduli(self.vp**2 * (1 - 1j / self.qp), self.vs**2 * (1 - 1j / self.qs))
+
+    def _finite_values(self) -> list[Any]:
+        return [self.vp, self.vs, self.rho, 1 / self.qp, 1 / self.qs]
+
+    def _infinities(self) -> Iterator[Fault]:
+        yield from positive(self, "qp", "qs")
+        yield from super()._infinities()
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from _speed_faults(self)
+        yield from positive(self, "qp", "qs")
+
+
+class Fluid(Medium):
+    """An ideal fluid, by its sound speed and density. It slips along a solid."""
+
+    vp: Field
+    rho: Field
+    _symmetry: ClassVar[Symmetry] = "isotropic"
+
+    @classmethod
+    def from_stiffness(cls, c: Reals, rho: Reals, *, tolerance: float = TOLERANCE) -> Self:
+        """From a Voigt stiffness with no rigidity, within `tolerance` of its largest entry."""
+        return match_stiffness(cls, c, rho, tolerance)
+
+    @staticmethod
+    def _parameters(a: Moduli) -> tuple[Array, ...]:
+        return (jnp.sqrt(a[33]),)
+
+    def _moduli(self) -> Moduli:
+        return _lame_moduli(self.vp**2, ZERO)
+
+    def _faults(self) -> Iterator[Fault]:
+        return positive(self, "vp", "rho")
+
+
+class Vacuum(Medium):
+    """Nothing: the other medium has a free surface."""
+
+    _symmetry: ClassVar[Symmetry] = "vacuum"
+
+    @property
+    def is_physical(self) -> Bool[Array, ""]:
+        return jnp.asarray(True)
+
+    @property
+    def stiffness(self) -> Float[Array, "6 6"]:
+        return jnp.zeros((6, 6))
+
+    def _faults(self) -> Iterator[Fault]:
+        return iter(())

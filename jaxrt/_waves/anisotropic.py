@@ -1,0 +1,170 @@
+"""Waves of any symmetry, from the cubic whose roots are the down-going vertical slownesses.
+
+The cubic is smooth where the shear roots meet, though the roots and polarizations are not.
+Everything but the split into S1 and S2 is built from the cubic and the simple P root.
+"""
+
+import dataclasses
+from functools import cached_property
+from typing import Self
+
+import jax
+
+from jaxrt._kernel import polynomial as poly
+from jaxrt._kernel.matrix import Matrix, Vector
+from jaxrt._kernel.number import ONE, Number, negate_where, precision, where
+from jaxrt._kernel.polynomial import Polynomial
+from jaxrt._kernel.singular import root_of_modulus, unit
+from jaxrt._media import voigt
+from jaxrt._waves import shear
+from jaxrt._waves.base import Slowness, Wave, Waves
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class LocalAnisotropic:
+    """Waves obey M g = 0 with M = T q² + W q + Q, and have the traction (p C + q T) g."""
+
+    c: voigt.Moduli
+    rho: Number
+
+    def _block(self, j: int, m: int) -> Matrix:
+        return Matrix(
+            *([voigt.tensor_entry(self.c, i, j, k, m) for k in range(3)] for i in range(3))
+        )
+
+    @cached_property
+    def vertical(self) -> Matrix:
+        """T, which is c_i3k3."""
+        return self._block(2, 2)
+
+    @cached_property
+    def mixed(self) -> Matrix:
+        """C, which is c_i3k1."""
+        return self._block(2, 0)
+
+    @cached_property
+    def horizontal(self) -> Matrix:
+        """c_i1k1."""
+        return self._block(0, 0)
+
+    def upside_down(self) -> Self:
+        return type(self)(voigt.upside_down(self.c), self.rho)
+
+    def pencil(self, p: Number) -> tuple[Matrix, Matrix, Matrix]:
+        """T, W and Q."""
+        constant = (self.horizontal * (p * p)).shifted(-self.rho)
+        return self.vertical, (self.mixed + self.mixed.T) * p, constant
+
+    def christoffel(self, p: Number, q: Number) -> Matrix:
+        """M + rho: the Christoffel matrix of the slowness (p, 0, q)."""
+        cross = self.mixed + self.mixed.T
+        return self.vertical * (q * q) + cross * (p * q) + self.horizontal * (p * p)
+
+    def traction(self, p: Number, q: Number, g: Vector) -> Vector:
+        return (self.mixed @ g) * p + (self.vertical @ g) * q
+
+    def characteristic(self, p: Number) -> tuple[list[Number], list[Number]]:
+        """det M and the trace of its adjugate, as polynomials in q."""
+        pencil = self.pencil(p)
+
+        def entry(i: int, k: int) -> list[Number]:
+            return [matrix[i, k] for matrix in pencil]
+
+        def cofactor(i: int, k: int) -> list[Number]:
+            (a, b), (c, d) = ((i + 1) % 3, (i + 2) % 3), ((k + 1) % 3, (k + 2) % 3)
+            return poly.subtract(
+                poly.multiply(entry(a, c), entry(b, d)), poly.multiply(entry(a, d), entry(b, c))
+            )
+
+        first_row = [cofactor(0, k) for k in range(3)]
+        terms = [poly.multiply(entry(0, k), first_row[k]) for k in range(3)]
+        trace = poly.add(poly.add(first_row[0], cofactor(1, 1)), cofactor(2, 2))
+        return poly.add(poly.add(terms[0], terms[1]), terms[2]), trace
+
+    def wave(self, mode: str, sin: Number, cos: Number) -> Wave:
+        christoffel = self.christoffel(sin, cos)
+        invariants = christoffel.trace(), christoffel.adjugate().trace(), christoffel.determinant()
+        modulus = poly.extreme_root([ONE, -invariants[0], invariants[1], -invariants[2]], side=1)
+        g = p_polarization(christoffel.shifted(-modulus), sin, cos)
+        if mode != "P":
+            plane = Matrix(*shear.shear_plane(g))
+            projected = plane @ christoffel @ plane.T
+            gap = shear.half_gap(projected, is_symmetric=True)
+            offset, fallback = (gap, Vector(1, 0)) if mode == "S1" else (-gap, Vector(0, 1))
+            modulus = projected.trace() * 0.5 + offset
+            (g,) = shear.with_shear_sign(
+                plane.T @ unit(shear.eigenvector(projected, offset, fallback))
+            )
+        squared = self.rho / modulus
+        size = root_of_modulus(squared, 0)
+        p, q = sin * size, cos * size
+        return Wave(Slowness(p, q, squared), g, self.traction(p, q, g))
+
+    def is_pure_sh(self, p: Number, q: Number) -> jax.Array:
+        """Whether the wave with this root moves along y alone, so that it cannot be P."""
+        row = Vector(*self.christoffel(p, q).shifted(-self.rho).rows[1])
+        scale = self.rho + self.horizontal[1, 1] * (p * p)
+        return abs(row[0]) + abs(row[1]) + abs(row[2]) <= scale * precision() ** 0.6
+
+
+def p_polarization(singular: Matrix, p: Number, q: Number) -> Vector:
+    """The unit null vector of M, along the slowness. At a simple root, adj M is g gᵀ, scaled."""
+    slowness = Vector(p, 0, q)
+    g = unit(singular.adjugate() @ slowness)
+    return negate_where(g @ slowness < 0, g)
+
+
+def most_evanescent(scores: list[Number], roots: list[Number]) -> Number:
+    """The root with the least score."""
+    best, root = scores[0], roots[0]
+    for score, other in zip(scores[1:], roots[1:], strict=True):
+        best, root = where(score < best, (score, other), (best, root))
+    return root
+
+
+def evanescence_score(medium: LocalAnisotropic, p: Number, q: Number) -> Number:
+    """Re q², which is least for P. Of a conjugate pair in q², P has the negative Im q²."""
+    square = q * q
+    return where(medium.is_pure_sh(p, q), 1e30, square.real + square.imag * precision() ** 0.5)
+
+
+class AnisotropicWaves(Waves):
+    def __init__(self, medium: LocalAnisotropic, p: Number, cubic: Polynomial, q_p: Number) -> None:
+        self.medium, self.p, self.cubic, self.q_p = medium, p, cubic, q_p
+
+    @cached_property
+    def vertical_slowness(self) -> Matrix:
+        """S, with du/dz = iω S u for any sum of down-going waves.
+
+        It solves both the cubic and T S² + W S + Q = 0. The second reduces the first to a linear
+        equation.
+        """
+        vertical, linear, constant = self.medium.pencil(self.p)
+        inverse, (_, f1, f2, f3) = vertical.inverse(), self.cubic
+        a1, a0 = inverse @ linear, inverse @ constant
+        left = (a1 @ a1 - a0 - a1 * f1).shifted(f2)
+        return left.solve((a0 * f1 - a1 @ a0).shifted(-f3))
+
+    @cached_property
+    def impedance(self) -> Matrix:
+        return self.medium.mixed * self.p + self.medium.vertical @ self.vertical_slowness
+
+    @cached_property
+    def polarization(self) -> Matrix:
+        christoffel = self.medium.christoffel(self.p, self.q_p)
+        g = p_polarization(christoffel.shifted(-self.medium.rho), self.p, self.q_p)
+        # The left eigenvector of S for P is normal to both shear waves.
+        normal = self.vertical_slowness.shifted(-self.q_p).adjugate().T @ g.conjugate()
+        return Matrix.from_columns(g, *shear.shear_plane(normal))
+
+    @cached_property
+    def traction(self) -> Matrix:
+        g, sv, sh = self.polarization.columns
+        p_traction = self.medium.traction(self.p, self.q_p, g)
+        return Matrix.from_columns(p_traction, self.impedance @ sv, self.impedance @ sh)
+
+    @cached_property
+    def shear_slowness(self) -> Matrix:
+        plane = Matrix(*self.polarization.columns[1:])
+        return plane @ self.vertical_slowness @ plane.T

@@ -1,0 +1,143 @@
+"""Between the direction of a wave's phase and that of its ray, along which its energy goes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from jaxrt._arguments import Reals
+from jaxrt._kernel.number import ONE, ZERO, Number, map_numbers, precision, where
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._kernel.singular import frozen_where
+from jaxrt._kernel.trigonometry import sin_cos
+from jaxrt._media import Medium, voigt
+from jaxrt._waves.anisotropic import LocalAnisotropic
+from jaxrt._waves.frame import Units, localize
+from jaxrt._waves.velocities import checked_direction, travel, travel_in, valid_direction
+
+Pair = Float[Array, "2 *points"]
+
+_MOST_STEPS = 80
+_LONGEST_STEP = 15.0
+
+
+class Direction(NamedTuple):
+    """Degrees from z, and from x towards y. Use as `exact(upper, lower, *direction)`."""
+
+    theta: Float[Array, "*points"]
+    phi: Float[Array, "*points"]
+
+
+def ray_angle(medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P") -> Direction:
+    """The direction of the ray, for the phase direction `theta`, `phi`.
+
+    The azimuth stays within 90° of `phi`: a ray that leans the other way has a negative theta.
+    """
+    return _ray_angle(*checked_direction(medium, theta, phi, mode))
+
+
+def phase_angle(medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P") -> Direction:
+    """The phase direction of the wave whose ray has the direction `theta`, `phi`.
+
+    P has exactly one. A shear ray inside a cusp has several, and this gives one of them; beside a
+    shear singularity it may have none on the sheet asked for, and this gives NaN. To draw every
+    branch, sweep the phase angle and plot against `ray_angle`.
+    """
+    return _phase_angle(*checked_direction(medium, theta, phi, mode))
+
+
+def _direction(along: Array, across: Array, down: Array, phi: Array) -> Direction:
+    """Of a vector given in the frame of the azimuth phi."""
+    is_missing = jnp.isnan(along + across + down)
+    along, across, down, phi = (jnp.where(is_missing, 1, x) for x in (along, across, down, phi))
+    is_vertical = abs(along) + abs(across) <= 16 * precision() * abs(down)
+    side = jnp.where(along < 0, -1, 1)
+    turn = jnp.arctan2(*(jnp.where(is_vertical, a, side * b) for a, b in ((0, across), (1, along))))
+    theta = jnp.arctan2(along * jnp.cos(turn) + across * jnp.sin(turn), down)
+    angles = jnp.degrees(theta), phi + jnp.degrees(turn)
+    return Direction(*(jnp.where(is_missing, jnp.nan, angle) for angle in angles))
+
+
+def _ray_at_point(medium: Any, theta: Number, phi: Number, mode: str) -> Any:
+    is_valid = valid_direction(medium, theta, phi, mode)
+    group = travel_in(*frozen_where(~is_valid, (medium, theta, phi)), mode).group
+    return map_numbers(lambda x: where(is_valid, x, math.nan), group)
+
+
+@partial(jax.jit, static_argnums=3)
+def _ray_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Direction:
+    along, across, down = pointwise(_ray_at_point, medium._unrolled(), theta, phi, mode=mode)
+    return _direction(jnp.asarray(along.re), jnp.asarray(across.re), jnp.asarray(down.re), phi)
+
+
+def _miss_at_point(ray: tuple, lean: Number, swing: Number, mode: str) -> tuple[Number, Number]:
+    """By how much the ray misses, if the phase leans from it in theta and swings sideways."""
+    is_valid = valid_direction(ray[0], ray[1], ray[2], mode)
+    medium, theta, phi = frozen_where(~is_valid, ray)
+    if medium._symmetry in ("isotropic", "vti"):
+        (x, _, z), (sin, cos) = travel_in(medium, theta + lean, phi, mode).group, sin_cos(theta)
+        miss = x * cos - z * sin, swing * (math.pi / 180)
+    else:
+        # With the ray turned onto x, both angles are far from the pole, where phi has no effect.
+        moduli = voigt.turned(localize(medium, Units.of(medium), phi).c, 90 - theta, -swing, ZERO)
+        x, y, z = travel(LocalAnisotropic(moduli, ONE), moduli, 90 + lean, mode).group
+        sin, cos = sin_cos(swing)
+        miss = -z, x * sin + y * cos
+    return where(is_valid, miss, (lean, swing))
+
+
+def _solve_linear(apply: Callable[[Pair], Pair], right: Pair) -> Pair:
+    one, zero = jnp.ones_like(right[0]), jnp.zeros_like(right[0])
+    (a, c), (b, d) = jax.vmap(apply)(jnp.array([[one, zero], [zero, one]]))
+    determinant = a * d - b * c
+    determinant = jnp.where(abs(determinant) > 0, determinant, 1)
+    return jnp.stack([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / determinant
+
+
+def _search(miss: Callable[[Pair], Pair], start: Pair) -> tuple[Pair, Array]:
+    """Newton's method, halving any step that widens the miss. Also gives the miss that is left."""
+
+    def advance(state: tuple) -> tuple:
+        best, least, step, count = state
+        trial = best + step
+        value, linear = jax.linearize(miss, trial)
+        size, newton = jnp.hypot(*value), -_solve_linear(linear, value)
+        newton /= jnp.maximum(1, jnp.hypot(*newton) / _LONGEST_STEP)
+        is_better = size < least
+        best, least = jnp.where(is_better, trial, best), jnp.where(is_better, size, least)
+        return best, least, jnp.where(is_better, newton, step / 2), count + 1
+
+    def is_running(state: tuple) -> Array:
+        return jnp.any(state[1] > 8 * precision()) & (state[3] < _MOST_STEPS)
+
+    state = (start, jnp.full_like(start[0], jnp.inf), jnp.zeros_like(start), 0)
+    return lax.while_loop(is_running, advance, state)[:2]
+
+
+@partial(jax.jit, static_argnums=3)
+def _phase_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Direction:
+    shape, ray = (
+        jnp.broadcast_shapes(medium.shape, theta.shape, phi.shape),
+        (medium._unrolled(), theta, phi),
+    )
+
+    def miss(offsets: Pair) -> Pair:
+        parts = pointwise(_miss_at_point, ray, *offsets, mode=mode)
+        return jnp.stack([part.real_array(shape) for part in parts])
+
+    offsets, left = lax.custom_root(
+        miss, jnp.zeros((2, *shape)), _search, _solve_linear, has_aux=True
+    )
+    is_found = (left < precision() ** 0.6) & medium.is_physical & jnp.isfinite(theta + phi)
+    lean, swing = jnp.radians(offsets)
+    ray_theta = jnp.radians(jnp.where(is_found, theta, 0))
+    sin, cos, forward = jnp.sin(ray_theta), jnp.cos(ray_theta), jnp.cos(lean) * jnp.cos(swing)
+    along, down = forward * sin + jnp.sin(lean) * cos, forward * cos - jnp.sin(lean) * sin
+    return _direction(
+        jnp.where(is_found, along, jnp.nan), jnp.cos(lean) * jnp.sin(swing), down, phi
+    )

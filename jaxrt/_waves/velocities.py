@@ -1,0 +1,114 @@
+"""Phase and group velocity, and polarization, of a wave that travels in a given direction."""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrt import _arguments as arguments
+from jaxrt._arguments import Reals
+from jaxrt._kernel.matrix import Vector
+from jaxrt._kernel.number import ZERO, Number, map_numbers, where
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._kernel.singular import frozen_where
+from jaxrt._kernel.trigonometry import sin_cos
+from jaxrt._media import Medium, voigt
+from jaxrt._media.base import require_medium
+from jaxrt._waves.anisotropic import LocalAnisotropic
+from jaxrt._waves.frame import Units, localize
+from jaxrt._waves.modes import check_mode
+from jaxrt._waves.shear import with_shear_sign
+
+
+def phase_velocity(
+    medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P"
+) -> Float[Array, "*points"]:
+    """The speed of wavefronts whose normal is `theta` degrees from z, at the azimuth `phi`.
+
+    `mode` is "P", "S1" (fast) or "S2" (slow), or in isotropic and VTI media "SV" or "SH".
+    """
+    return _properties(*checked_direction(medium, theta, phi, mode))[0]
+
+
+def group_velocity(
+    medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P"
+) -> Float[Array, "*points 3"]:
+    """The velocity of the energy, along x, y and z, for the phase direction `theta`, `phi`.
+
+    V_i = c_ijkl g_j g_k p_l / rho. At a shear singularity S1 is taken to be polarized as SV.
+    """
+    return _properties(*checked_direction(medium, theta, phi, mode))[1]
+
+
+def polarization(
+    medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P"
+) -> Float[Array, "*points 3"]:
+    """The unit direction of particle motion, along x, y and z, with the signs of `exact`."""
+    return _properties(*checked_direction(medium, theta, phi, mode))[2]
+
+
+def checked_direction(medium: Medium, theta: Reals, phi: Reals, mode: str) -> tuple:
+    mode = check_mode(require_medium(medium, "medium"), mode, "mode", "medium")
+    angles = {"theta": arguments.finite(theta, "theta"), "phi": arguments.finite(phi, "phi")}
+    arguments.common_shape({"medium": medium.shape} | {k: v.shape for k, v in angles.items()})
+    return medium, *angles.values(), mode
+
+
+class Travel(NamedTuple):
+    """In the frame of the plane of incidence, and in the medium's own unit of speed."""
+
+    speed: Number
+    group: Vector
+    polarization: Vector
+
+
+def travel(local: Any, moduli: voigt.Moduli, theta: Number, mode: str) -> Travel:
+    """`moduli` are those of `local`, whose density is 1."""
+    sin, cos = sin_cos(theta)
+    (p, q, _), g, _ = local.wave(mode, sin, cos)
+    speed = 1 / (p * sin + q * cos).real
+    g = Vector(*(x.real for x in g))
+    g = g if mode == "P" else with_shear_sign(g)[0]
+    if not moduli:
+        return Travel(speed, Vector(sin, 0, cos) * speed, g)
+
+    def component(i: int) -> Number:
+        entry, axes = partial(voigt.tensor_entry, moduli, i), range(3)
+        terms = (
+            g[j] * g[k] * (entry(j, k, 0) * p + entry(j, k, 2) * q) for j in axes for k in axes
+        )
+        return sum(terms, ZERO)
+
+    return Travel(speed, Vector(*map(component, range(3))), g)
+
+
+def travel_in(medium: Any, theta: Number, phi: Number, mode: str) -> Travel:
+    units = Units.of(medium)
+    local = localize(medium, units, phi)
+    moduli = local.c if isinstance(local, LocalAnisotropic) else {}
+    if medium._symmetry == "vti":
+        moduli = {key: x / (units.speed * units.speed) for key, x in medium._moduli().items()}
+    return travel(local, moduli, theta, mode)
+
+
+def valid_direction(medium: Any, theta: Number, phi: Number, mode: str) -> Any:
+    is_valid = medium._is_sound() & (abs(theta + phi) < math.inf)
+    return is_valid & (medium.vs > 0) if mode != "P" and hasattr(medium, "vs") else is_valid
+
+
+def _properties_at_point(medium: Any, theta: Number, phi: Number, mode: str) -> Any:
+    is_valid = valid_direction(medium, theta, phi, mode)
+    medium, theta, phi = frozen_where(~is_valid, (medium, theta, phi))
+    speed, group, g = travel_in(medium, theta, phi, mode)
+    (sin, cos), unit = sin_cos(phi), Units.of(medium).speed
+    group, g = (Vector(x * cos - y * sin, x * sin + y * cos, z) for x, y, z in (group, g))
+    return map_numbers(lambda x: where(is_valid, x, math.nan), (speed * unit, group * unit, g))
+
+
+@partial(jax.jit, static_argnums=3)
+def _properties(medium: Medium, theta: Array, phi: Array, mode: str) -> tuple[Array, Array, Array]:
+    speed, group, g = pointwise(_properties_at_point, medium._unrolled(), theta, phi, mode=mode)
+    return speed.re, jnp.stack([x.re for x in group], -1), jnp.stack([x.re for x in g], -1)
