@@ -1,0 +1,1 @@
+"""Wavelets, and gathers made from reflection coefficients."""

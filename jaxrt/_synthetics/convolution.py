@@ -1,0 +1,70 @@
+"""Primaries only: reflection coefficients convolved with a wavelet."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrt import _arguments as arguments
+from jaxrt._coefficients import Coefficients
+from jaxrt._interface.exact import exact
+from jaxrt._media import Medium
+from jaxrt._synthetics.spectra import as_wavelet, convolve_around_gaps
+
+
+def synthetic_gather(
+    medium: Medium,
+    theta: ArrayLike,
+    wavelet: ArrayLike,
+    phi: ArrayLike = 0.0,
+    forward: Callable[..., Coefficients] = exact,
+    *,
+    mode: str = "rpp",
+) -> Float[Array, "... samples"]:
+    """The angle gather of a medium sampled in two-way time, by convolution.
+
+    With r the coefficient of each interface, a trace is Re r * w + Im r * H[w]. The Hilbert
+    transform H takes cosines to sines, and rotates the wavelet's phase past critical angles. Every
+    interface is met at the same angle, and there is no moveout, transmission loss or multiple;
+    `plane_wave_gather` has all three.
+
+    Args:
+        medium: Its last axis is time. The interface between samples i - 1 and i sits at sample i.
+            A NaN spoils only the samples that its wavelet reaches.
+        theta: Angles of incidence, in degrees.
+        wavelet: An odd number of samples, at the medium's interval, with time zero in the middle.
+            Leading axes give each angle a wavelet of its own.
+        phi: Azimuths, in degrees; they broadcast with `theta`.
+        forward: `exact`, or any function like it.
+        mode: The coefficient. "rps" gives converted waves on the medium's own time axis.
+
+    Returns:
+        An array (..., angles, samples): the medium's leading axes, then those of the angles.
+    """
+    if not isinstance(medium, Medium) or not medium.shape or medium.shape[-1] < 2:
+        raise ValueError(
+            "give one medium whose fields have two or more time samples on their last axis, "
+            "such as Isotropic(vp_log, vs_log, rho_log)"
+        )
+    theta, phi = arguments.as_real(theta, "theta"), arguments.as_real(phi, "phi")
+    angles = arguments.common_shape({"theta": theta.shape, "phi": phi.shape})
+    wavelet = as_wavelet(wavelet, angles)
+    upper, lower = (
+        _samples(medium, (..., *[None] * len(angles), side))
+        for side in (slice(None, -1), slice(1, None))
+    )
+    coefficient = getattr(forward(upper, lower, theta[..., None], phi[..., None]), mode)
+    shape = (*medium.shape[:-1], *angles, medium.shape[-1] - 1)
+    first_sample = [(0, 0)] * (len(shape) - 1) + [(1, 0)]
+    return convolve_around_gaps(
+        jnp.pad(jnp.broadcast_to(coefficient, shape), first_sample), wavelet
+    )
+
+
+def _samples(medium: Medium, index: tuple) -> Medium:
+    fields = {}
+    for name in medium.field_names:
+        matrix = (6, 6) if name == "c" else ()
+        field = jnp.broadcast_to(getattr(medium, name), medium.shape + matrix)
+        fields[name] = field[(*index, *[slice(None)] * len(matrix))]
+    return medium.replace(**fields)
