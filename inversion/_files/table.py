@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from .numerals import decimal_marks, is_number, parse_number
-from .text import MEGABYTE, read_text
+from .text import MEGABYTE, read_text_and_doubt
 
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
@@ -31,6 +31,7 @@ class Table:
         rows: The cells, each row as wide as `names`.
         lines: Each row's line number in the file, from 1.
         delimiter: What separates the cells.
+        is_encoding_guessed: Whether letters outside ASCII may have been misread.
     """
 
     path: str
@@ -39,6 +40,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     lines: Sequence[int]
     delimiter: str
+    is_encoding_guessed: bool = False
 
     def text(self, column: int) -> list[str]:
         """The cells of a column."""
@@ -104,7 +106,8 @@ def read_table(
     Raises:
         ValueError: The file is not such a table; the message names the line and the remedy.
     """
-    lines = read_text(path, max_bytes=max_bytes).split("\n")
+    text, is_guessed = read_text_and_doubt(path, max_bytes)
+    lines = text.split("\n")
     try:
         delimiter = max(_DELIMITERS, key=lambda candidate: _digits_read(lines, candidate))
         header_line, header = _find_header(lines, delimiter, is_known_name)
@@ -131,7 +134,9 @@ def read_table(
         if len(cells) != len(names):
             _check_width(f"{path}, line {number}", cells, len(names), delimiter)
     rows = [_padded(cells, len(names)) for _, cells in body]
-    return Table(str(path), names, units, rows, [number for number, _ in body], delimiter)
+    return Table(
+        str(path), names, units, rows, [number for number, _ in body], delimiter, is_guessed
+    )
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -31,6 +31,11 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = 64 * MEGABYTE) -
         ValueError: The file is empty, binary or larger than `max_bytes`.
         OSError: It cannot be opened.
     """
+    return read_text_and_doubt(path, max_bytes)[0]
+
+
+def read_text_and_doubt(path: str | os.PathLike[str], max_bytes: int) -> tuple[str, bool]:
+    """As `read_text`, with whether the encoding had to be guessed."""
     with Path(path).open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > max_bytes
         raw = b"" if too_large else file.read(max_bytes + 1)  # A pipe has no size.
@@ -44,6 +49,8 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = 64 * MEGABYTE) -
             raise ValueError(f"{path}: the file is {kind}")
     try:
         text = _decode(raw)
+        is_guessed = text is None
+        text = raw.decode("cp1252", errors="replace") if text is None else text
     except UnicodeDecodeError as error:
         raise ValueError(
             f"{path}: byte {error.start} is not valid {error.encoding}; save the file as UTF-8"
@@ -53,10 +60,10 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = 64 * MEGABYTE) -
         raise ValueError(f"{path}: the file is binary, not text; save it as CSV or plain text")
     if not text.strip():
         raise ValueError(f"{path}: the file is empty; check that it was saved")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), is_guessed
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -68,4 +75,4 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return None

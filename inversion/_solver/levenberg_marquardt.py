@@ -123,4 +123,6 @@ class LevenbergMarquardt(eqx.Module):
 
 
 def unstarted(problem: Any, guess: Vector, location: Any) -> Minimum:
-    return Minimum(problem.unevaluated(guess, location), jnp.int32(RUNNING), jnp.int32(0))
+    """The state before the first step. A guess of NaN costs no evaluation."""
+    status = jnp.where(jnp.isnan(guess).any(), Status.NOT_FINITE, RUNNING).astype(jnp.int32)
+    return Minimum(problem.unevaluated(guess, location), status, jnp.int32(0))

@@ -11,7 +11,10 @@ def check_name(name: object, known: Iterable[str], what: str) -> None:
     known = list(known)
     if name in known:
         return
-    close = difflib.get_close_matches(str(name).lower()[:80], known, n=1)
+    typed = str(name).lower()[:80]
+    likeness = {k: difflib.SequenceMatcher(None, typed, k.lower()).ratio() for k in known}
+    close = max(likeness, key=likeness.__getitem__, default="")
+    is_close = likeness.get(close, 0) >= 0.6
     listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
-    remedy = f"did you mean {close[0]!r}? The choices are" if close else "choose from"
+    remedy = f"did you mean {close!r}? The choices are" if is_close else "choose from"
     raise ValueError(f"unknown {what} {name!r:.80}; {remedy} {listed}")

@@ -84,6 +84,7 @@ def _estimate(outcome: Outcome, locations: Location, is_robust: bool) -> Any:
 def _rescaled(outcome: Outcome, sigma: Any) -> Outcome:
     return outcome._replace(
         chi_square=outcome.chi_square / sigma**2,
+        cost=outcome.cost / sigma**2,
         uncertainty=outcome.uncertainty._replace(std=outcome.uncertainty.std * sigma[..., None]),
         rival_chi_square=outcome.rival_chi_square / sigma**2,
         rival_excess=outcome.rival_excess / sigma**2,

@@ -143,18 +143,20 @@ class Problem(eqx.Module):
 
         Its gradient comes from forward mode, which for few parameters compiles far sooner.
         """
+        return _cost(x, self, location)
 
-        @jax.custom_jvp
-        def cost(x: Vector) -> Float[Array, ""]:
-            return self.linearize(x, location).cost
 
-        @cost.defjvp
-        def cost_jvp(primals: tuple[Vector], tangents: tuple[Vector]) -> tuple[Array, Array]:
-            point = self.linearize(primals[0], location)
-            gradient = jnp.where(jnp.isinf(point.cost), 0, point.gradient / location.typical)
-            return point.cost, jnp.sum(gradient * tangents[0])
+@eqx.filter_custom_jvp
+def _cost(x: Vector, problem: Problem, location: Location) -> Float[Array, ""]:
+    return problem.linearize(x, location).cost
 
-        return cost(x)
+
+@_cost.def_jvp
+def _cost_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    x, problem, location = primals
+    point = problem.linearize(x, location)
+    gradient = jnp.where(jnp.isinf(point.cost), 0, point.gradient / location.typical)
+    return point.cost, jnp.sum(gradient * tangents[0])
 
 
 def _without_noise(jacobian: Float[Array, "rows free"]) -> Float[Array, "rows free"]:

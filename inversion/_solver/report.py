@@ -13,7 +13,7 @@ from .status import Status
 if TYPE_CHECKING:
     from .solution import Solution
 
-_RULED_OUT = 9.0  # A rise in χ² of three standard deviations.
+RULED_OUT = 9.0  # A rise in χ² of three standard deviations.
 _WEAK = 0.25  # In typical sizes: beyond this the Jacobian no longer describes the uncertainty.
 _TRADE_OFF = 0.99
 _MOST_TRADE_OFFS = 4
@@ -55,7 +55,7 @@ def _single(solution: "Solution") -> str:
                 _remark(solution, index),
             )
         )
-    notes = [_misfit(solution), _constraint(solution), _trade_offs(solution), _rival(solution)]
+    notes = [note(solution) for note in (_misfit, _constraint, _trade_offs, _rival)]
     return "\n\n".join(
         [
             _wrap(f"{headline} ({solution.steps} steps)."),
@@ -118,12 +118,16 @@ def _trade_offs(solution: "Solution") -> str:
     return f"Trade-offs (correlation): {', '.join(listed)}." if listed else ""
 
 
+def describe_rival(solution: "Solution") -> str:
+    return _wrap(_rival(solution))
+
+
 def _rival(solution: "Solution") -> str:
     rival = solution.rival
     if rival is None or np.isnan(rival.misfit):
         return ""
     values = ", ".join(f"{name} {value:.4g}" for name, value in rival.parameters.items())
-    verdict = "rule it out" if rival.delta_chi_square > _RULED_OUT else "cannot tell the two apart"
+    verdict = "rule it out" if rival.delta_chi_square > RULED_OUT else "cannot tell the two apart"
     return (
         f"Rival minimum: {values}. Its misfit is {rival.misfit:.3g} times the noise "
         f"(chi-square higher by {abs(rival.delta_chi_square):.3g}), so the data {verdict}."
@@ -149,6 +153,6 @@ def _summary(solution: "Solution") -> str:
     lines.append(f"Median misfit: {np.median(solution.misfit[is_fitted]):.3g} times the noise.")
     if count := np.sum(solution.exceeds_noise):
         lines.append(f"The misfit exceeds the stated noise at {count} of them.")
-    if (rival := solution.rival) and (count := np.sum(rival.delta_chi_square <= _RULED_OUT)):
+    if (rival := solution.rival) and (count := np.sum(rival.delta_chi_square <= RULED_OUT)):
         lines.append(f"The data do not rule out a rival minimum at {count} of them.")
     return "\n".join(lines)

@@ -23,12 +23,22 @@ Rule = Callable[[Values, Values], Values]
 _DISTINCT = 0.1
 
 
+class Subset(eqx.Module):
+    """A restart from the fit to some of the picks, whose misfit has fewer minima than that of all."""
+
+    is_used: Any  # It broadcasts against each array of one location's data. All false skips it.
+
+
+Restart = Values | Rule | Subset
+
+
 class Outcome(NamedTuple):
     """The fit of one location, or with leading axes of many."""
 
     x: Vector
     predicted: Float[Array, " picks"]
     chi_square: Float[Array, ""]
+    cost: Float[Array, ""]
     uncertainty: Uncertainty
     status: Int[Array, ""]
     steps: Int[Array, ""]
@@ -42,11 +52,11 @@ class Search(eqx.Module):
 
     problem: Problem
     method: LevenbergMarquardt | OptaxDescent
-    restarts: tuple[Values | Rule, ...]
+    restarts: tuple[Restart, ...]
     canonical: Rule | None
 
     def __call__(self, location: Location) -> Outcome:
-        best, (ends, costs, chi_squares, moved) = self._descend_from_all(location)
+        best, (ends, costs, chi_squares, moved, steps) = self._descend_from_all(location)
         point = best.point
         picks = jnp.sum(location.weights > 0)
         status = jnp.where(picks == 0, Status.NO_DATA, best.status)
@@ -75,41 +85,57 @@ class Search(eqx.Module):
             x=found,
             predicted=predicted,
             chi_square=chi_square,
+            cost=point.cost,
             uncertainty=assess(x, jacobian, location),
             status=status,
-            steps=best.steps - 1,
+            steps=jnp.sum(jnp.maximum(steps - 1, 0)),
             rival_x=rival_x,
             rival_chi_square=rival_chi_square,
             rival_excess=rival_excess,
         )
 
     def _descend_from_all(self, location: Location) -> tuple[Minimum, Any]:
-        """The best minimum; and of each descent its end, cost, χ² and which values it reset."""
+        """The best minimum; and of each descent its end, cost, χ², reset values and steps."""
         start = jnp.asarray(location.start)
         eps = float(jnp.finfo(start.dtype).eps)
 
-        def guess_from(restart: Values | Rule, best_x: Vector) -> Vector:
+        def guess_from(restart: Values | Rule, best_x: Vector, last_x: Vector) -> Vector:
             x = self._apply(restart, start, best_x, location)
             x = self._apply(self.canonical, x, x, location)
             return jnp.clip(x, location.lower, location.upper)
 
-        guesses: list[Callable[[Vector], Vector]] = [lambda best_x: start]
-        guesses += [partial(guess_from, restart) for restart in self.restarts]
+        # Each descent's guess, given the best and the last minimum, and the picks that it uses.
+        every_pick = jnp.ones(location.weights.shape, bool)
+        plan: list[tuple[Any, Array]] = [(lambda best_x, last_x: start, every_pick)]
+        for restart in self.restarts:
+            if isinstance(restart, Subset):
+                is_used = self.problem.layout.pack(restart.is_used * (1 + 1j)) > 0
+                plan += [(plan[0][0], is_used), (lambda best_x, last_x: last_x, every_pick)]
+            else:
+                plan.append((partial(guess_from, restart), every_pick))
+        guesses, masks = zip(*plan, strict=True)
 
-        def descend(best: Minimum, index: Int[Array, ""]) -> tuple[Minimum, Any]:
-            guess = jax.lax.switch(index, guesses, best.point.x)
-            found = self.method.minimize(self.problem, location, guess, best.point.cost)
+        def descend(state: tuple[Minimum, Vector], index: Int[Array, ""]) -> tuple[Any, Any]:
+            best, last_x = state
+            is_used = jnp.stack(masks)[index]
+            # A descent from NaN ends at once, and so does the one that would follow on from it.
+            guess = jnp.where(
+                is_used.any(), jax.lax.switch(index, guesses, best.point.x, last_x), jnp.nan
+            )
+            part = eqx.tree_at(lambda at: at.weights, location, location.weights * is_used)
+            found = self.method.minimize(self.problem, part, guess, best.point.cost)
+            cost = jnp.where(is_used.all(), found.point.cost, jnp.inf)
             # Of equally good minima the first is kept, so that rounding does not choose.
-            margin = 1e-6 * found.point.cost + max(10 * eps, 1e-11) ** 2 * found.point.curvature
-            is_better = (index == 0) | (found.point.cost + margin < best.point.cost)
+            margin = 1e-6 * cost + max(10 * eps, 1e-11) ** 2 * found.point.curvature
+            is_better = (index == 0) | (cost + margin < best.point.cost)
             end = self._apply(self.canonical, found.point.x, found.point.x, location)
-            moved = jnp.abs(guess - start) > _DISTINCT * location.typical
-            record = (end, found.point.cost, self._chi_square(found, location), moved)
-            return select(is_better, found, best), record
+            moved = is_used.all() & (jnp.abs(guess - start) > _DISTINCT * location.typical)
+            record = (end, cost, self._chi_square(found, location), moved, found.steps)
+            return (select(is_better, found, best), found.point.x), record
 
-        return jax.lax.scan(
-            descend, unstarted(self.problem, start, location), jnp.arange(len(guesses))
-        )
+        begin = (unstarted(self.problem, start, location), start)
+        (best, _), records = jax.lax.scan(descend, begin, jnp.arange(len(plan)))
+        return best, records
 
     def _apply(
         self, rule: Values | Rule | None, x: Vector, current: Vector, location: Location

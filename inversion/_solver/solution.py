@@ -119,7 +119,7 @@ class Solution(eqx.Module):
 
     @property
     def steps(self) -> Int[AnyArray, "..."]:
-        """The steps, accepted or not, of the descent that found the solution."""
+        """The steps, accepted or not, of all descents together."""
         return self._outcome.steps[()]
 
     @property

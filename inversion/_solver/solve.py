@@ -15,7 +15,7 @@ from .names import check_name
 from .noise import fit_with_unknown_noise
 from .optax_descent import OptaxDescent
 from .problem import Location, Problem, Values
-from .search import Outcome, Rule, Search
+from .search import Outcome, Restart, Rule, Search
 from .solution import Solution
 from .tracing import as_real, namespace
 
@@ -36,7 +36,7 @@ def solve(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int | None = None,
     typical: Mapping[str, ArrayLike] | None = None,
-    restarts: Sequence[Values | Rule] = (),
+    restarts: Sequence[Restart] = (),
     canonical: Rule | None = None,
 ) -> Solution:
     """Fit any differentiable forward model g, at one location or at many independent ones.
@@ -131,7 +131,7 @@ def _method(optimizer: Any, max_steps: int | None) -> LevenbergMarquardt | Optax
     return OptaxDescent(optimizer, limit)
 
 
-def _traceable(restart: Values | Rule) -> Values | Rule:
+def _traceable(restart: Restart) -> Restart:
     if isinstance(restart, Mapping):
         return {name: as_real(value, f"the restart of {name}") for name, value in restart.items()}
     return restart

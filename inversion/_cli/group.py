@@ -1,0 +1,96 @@
+"""What all commands share: float64, the compilation cache, and one line for a mistake."""
+
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+import jax
+import platformdirs
+
+from .._extras import MissingExtraError
+
+
+class _Mistake(click.ClickException):
+    exit_code = 2
+
+    def __init__(self, message: str) -> None:
+        super().__init__(_one_line(message))
+
+
+def _one_line(message: object) -> str:
+    text = " ".join(str(message).split())
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        click.echo(f"Warning: {_one_line(message)}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        # A damaged cache entry is just compiled again.
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.showwarning = show
+        try:
+            yield
+        except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
+            raise
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else "jaxrt"
+            raise _Mistake(f"{error.format_message().rstrip('.')}. See {command} --help.") from None
+        except OSError as error:
+            if error.filename is None:
+                raise _Mistake(str(error)) from None
+            raise _Mistake(f"{error.filename}: {error.strerror}; check the path") from None
+        except (ValueError, MissingExtraError) as error:
+            if os.environ.get("JAXRT_TRACEBACK"):
+                raise
+            raise _Mistake(str(error)) from None
+
+
+class _Group(click.Group):
+    def make_context(self, *args: Any, **kwargs: Any) -> click.Context:
+        with _plain_messages():
+            return super().make_context(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _plain_messages():
+            return super().invoke(ctx)
+
+
+@click.group("jaxrt", cls=_Group, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="jaxrt", prog_name="jaxrt")
+@click.option(
+    "--no-cache",
+    is_flag=True,
+    envvar="JAXRT_NO_CACHE",
+    help="Do not keep compiled programs in your cache folder.",
+)
+def main(no_cache: bool) -> None:
+    """Seismic reflection coefficients and AVO inversion. Start with: jaxrt demo"""
+    jax.config.update("jax_enable_x64", True)
+    if not no_cache:
+        _use_compilation_cache()
+
+
+def _use_compilation_cache() -> None:
+    if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        folder = platformdirs.user_cache_path("jaxrt", appauthor=False)
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            status = folder.stat()
+        except OSError:
+            return  # Without a cache the command is only slower.
+        # The cache holds code that will be run, so nobody else may be able to write there.
+        if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+            warnings.warn(
+                f"{folder}: others can write here, so it is not used; chmod 700 it", stacklevel=1
+            )
+            return
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)

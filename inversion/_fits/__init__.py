@@ -1,0 +1,1 @@
+"""Fits and kernels for reflection coefficients: media by name, handed to the solver."""

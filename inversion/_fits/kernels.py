@@ -1,0 +1,162 @@
+"""Sensitivity kernels: the derivative of a coefficient with respect to each parameter."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex
+
+import jaxrt as rt
+
+from .._solver.inputs import free_names
+from .._solver.problem import Values
+from . import theory
+from .model import Geometry, Model, build_model, layer_lists
+
+Kernels = dict[str, Complex[Array, "..."]]
+
+
+def sensitivity(
+    upper: rt.Medium,
+    lower: rt.Medium,
+    theta: ArrayLike,
+    phi: ArrayLike = 0.0,
+    mode: str | None = None,
+    forward: theory.Forward = rt.exact,
+    *,
+    incident: str | None = None,
+    free: Sequence[str] | None = None,
+) -> Kernels:
+    """∂R/∂m for each parameter m of two media, by automatic differentiation.
+
+    A kernel is per unit of its parameter (per degree for angles); multiply by m for ∂R/∂ln m. It
+    holds for small changes, and grows without bound towards a critical angle.
+
+    Args:
+        upper: The medium of the incident wave. Fields broadcast with the angles, as in `rt.exact`.
+        lower: The other medium.
+        theta: Angles of incidence, in degrees.
+        phi: Azimuths, in degrees.
+        mode: The coefficient R, such as "rps". By default "rpp", or "rss" for incident S.
+        forward: `rt.exact`, an approximation, or a function of yours like them.
+        incident: "P", "SV", "SH", "S1" or "S2". By default P, or SH for `rt.weak_attenuation`.
+        free: The names that are wanted; by default all.
+
+    Returns:
+        Complex arrays with the shape of R, named as in `fit_interface`: "vp" is that of `lower`,
+        and "upper.vp" that of `upper`.
+    """
+    geometry = Geometry.checked(theta, phi)
+    model, values = build_model(forward, [upper, lower], [], geometry, incident, mode, free or ())
+    return kernels_of(model, values, free)
+
+
+def layer_sensitivity(
+    upper: rt.Medium,
+    layers: rt.Medium | Sequence[rt.Medium],
+    lower: rt.Medium,
+    thickness: ArrayLike | Sequence[ArrayLike],
+    frequency: ArrayLike,
+    theta: ArrayLike,
+    phi: ArrayLike = 0.0,
+    mode: str | None = None,
+    forward: theory.Forward = getattr(rt, "layered", None),
+    *,
+    incident: str | None = None,
+    free: Sequence[str] | None = None,
+) -> Kernels:
+    """∂R/∂m for a stack, layer by layer. Arguments are those of `rt.layered` and `sensitivity`.
+
+    Returns:
+        Complex arrays, named as in `fit_layer`. One layer has "vp" and "thickness", and a list of
+        several has "layer1.vp" and "layer1.thickness". One medium with the layers on axis 0 has
+        bare names whose kernels have the layers on axis 0 too; its cost grows only linearly with
+        their number. The half-spaces have "upper.vp" and "lower.vp".
+    """
+    geometry = Geometry.checked(theta, phi, frequency)
+    media, thicknesses = layer_lists(layers, thickness)
+    model, values = build_model(
+        forward, [upper, *media, lower], thicknesses, geometry, incident, mode, free or ()
+    )
+    if not isinstance(layers, rt.Medium) or not (layers.shape or values["thickness"].shape):
+        return kernels_of(model, values, free)
+    names = _wanted(values, free)
+    kernels = _by_reverse_mode(model, _with_layer_axis(model, values), names)
+    return {name: kernels[name] for name in names}
+
+
+def kernels_of(model: Model, values: Values, free: Sequence[str] | None) -> Kernels:
+    names = _wanted(values, free)
+    return dict(zip(names, _by_forward_mode(model, values, names), strict=True))
+
+
+def _wanted(values: Values, free: Sequence[str] | None) -> tuple[str, ...]:
+    if free is None:
+        return tuple(sorted(values, key=lambda name: "." in name))
+    return free_names(free, list(values))
+
+
+@eqx.filter_jit
+def _by_forward_mode(model: Model, values: Values, names: tuple[str, ...]) -> list[Array]:
+    """One parameter at a time, so that memory does not grow with their number."""
+
+    def shifted(shifts: Array) -> Array:
+        return model(values | {name: values[name] + shifts[i] for i, name in enumerate(names)})
+
+    def kernel(direction: Array) -> Array:
+        return _nan_like(*jax.jvp(shifted, (jnp.zeros_like(direction),), (direction,)))
+
+    return list(jax.lax.map(kernel, jnp.eye(len(names), dtype=model.geometry.theta.dtype)))
+
+
+def _nan_like(coefficient: Array, kernel: Array) -> Array:
+    """Where there is no coefficient there is no kernel; a zero would pass for one."""
+    return jnp.where(jnp.isnan(coefficient), jnp.nan, kernel)
+
+
+def _with_layer_axis(model: Model, values: Values) -> Values:
+    """Every layer's own copy of each of its fields."""
+    stacked = {name: values[name] for name in (*model.parts[1].names, "thickness")}
+    counts = {len(value) for value in stacked.values() if value.ndim} - {1}
+    if len(counts) > 1:
+        shapes = {name: value.shape for name, value in stacked.items() if value.ndim}
+        raise ValueError(
+            f"axis 0 must count the layers in every field, but the shapes are {shapes}"
+        )
+    count = max(counts, default=1)
+    return values | {
+        name: jnp.broadcast_to(value, (count, *value.shape[1:])) for name, value in stacked.items()
+    }
+
+
+@eqx.filter_jit
+def _by_reverse_mode(model: Model, values: Values, names: tuple[str, ...]) -> Kernels:
+    """Each point gets its own copy of the stack, so one backward pass serves all layers."""
+    stacked = {*model.parts[1].names, "thickness"}
+    shape = np.broadcast_shapes(
+        model.geometry.shape, *(v.shape[name in stacked :] for name, v in values.items())
+    )
+
+    def copies(name: str, value: Any) -> Array:
+        if name not in stacked:
+            return jnp.broadcast_to(value, shape)
+        new_axes = tuple(range(1, len(shape) + 2 - value.ndim))
+        return jnp.broadcast_to(jnp.expand_dims(value, new_axes), (len(value), *shape))
+
+    values = {name: copies(name, value) for name, value in values.items()}
+
+    def coefficient(chosen: Values) -> Array:
+        merged = values | chosen
+        upper, layers, lower = (part.medium(merged) for part in model.parts)
+        axes = model.geometry
+        stack = (upper, layers, lower, merged["thickness"], axes.frequency)
+        result = theory.through_layers(model.forward, *stack, axes.theta, axes.phi, model.incident)
+        return getattr(result, str(model.modes))
+
+    value, pull_back = jax.vjp(coefficient, {name: values[name] for name in names})
+    # A cotangent c gives Re(c ∂R/∂m), so 1 and -i give the real and imaginary parts.
+    (parts,) = jax.lax.map(pull_back, jnp.stack([jnp.ones_like(value), jnp.full_like(value, -1j)]))
+    return {name: _nan_like(value, real + 1j * imag) for name, (real, imag) in parts.items()}

@@ -1,0 +1,1 @@
+"""Full posteriors, by Markov chain Monte Carlo."""
