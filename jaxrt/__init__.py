@@ -4,6 +4,7 @@ from jaxrt._coefficients import Coefficients, MissingCoefficient
 from jaxrt._interface.energy import Energy, energy
 from jaxrt._interface.exact import exact
 from jaxrt._interface.scattering import scattering_matrix
+from jaxrt._layers.layered import layered
 from jaxrt._media import (
     HTI,
     TTI,
@@ -45,6 +46,7 @@ __all__ = [
     "exact",
     "group_velocity",
     "ormsby",
+    "layered",
     "phase_angle",
     "phase_velocity",
     "polarization",

@@ -15,7 +15,7 @@ class Reflection(NamedTuple):
     traction: Vector
 
 
-def both(a: Condition | bool, b: Condition | bool) -> Condition | bool:
+def _both(a: Condition | bool, b: Condition | bool) -> Condition | bool:
     if a is False or b is False:
         return False
     return b if a is True else a if b is True else a & b
@@ -29,6 +29,13 @@ def without_shear(amplitudes: Vector, slips: Condition | bool) -> Vector:
     return where(slips, p_alone, amplitudes)
 
 
+def mirrored_modes(mirrored: Waves) -> tuple[Matrix, Matrix]:
+    """The displacements and tractions of the up-going waves, from their mirror images."""
+    motion = Matrix.from_columns(*map(mirror_displacement, mirrored.polarization.columns))
+    stress = Matrix.from_columns(*map(mirror_traction, mirrored.traction.columns))
+    return motion, stress
+
+
 def reflect(
     displacement: Vector,
     traction: Vector,
@@ -40,13 +47,12 @@ def reflect(
 
     `mirrored` are the mirror images of the up-going waves above.
     """
-    motion = Matrix.from_columns(*map(mirror_displacement, mirrored.polarization.columns))
-    stress = Matrix.from_columns(*map(mirror_traction, mirrored.traction.columns))
+    motion, stress = mirrored_modes(mirrored)
     # With no rigidity on either side the slip is undetermined, and any stiffness fixes it.
-    is_free = both(mirrored.slips, slips_below)
+    is_free = _both(mirrored.slips, slips_below)
     spring = float(is_free) if isinstance(is_free, bool) else where(is_free, 1, 0)
     system = stress - impedance @ motion + Matrix((0, spring, 0), (0, 0, spring), (0, 0, 0))
-    amplitudes = _solve_modes(system, impedance @ displacement - traction)
+    amplitudes = solve_modes(system, impedance @ displacement - traction)
     return Reflection(
         without_shear(amplitudes, mirrored.slips),
         displacement + motion @ amplitudes,
@@ -54,7 +60,7 @@ def reflect(
     )
 
 
-def _solve_modes(system: Matrix, right: Vector) -> Vector:
+def solve_modes(system: Matrix, right: Vector) -> Vector:
     """With SH in the middle, under y, the solver sees where it parts from P-SV."""
     p, sh, sv = Matrix(*((row[0], row[2], row[1]) for row in system.rows)).solve(right)
     return Vector(p, sv, sh)

@@ -75,7 +75,7 @@ def evaluate(
     apply: Callable[[Any, list[Any]], Any] = bind,
     constant: Callable[[Any], Any] = lambda literal: literal.val,
 ) -> None:
-    """Add the equations' results to `values`. Calls are inlined, and lose their derivative rules."""
+    """Add the results to `values`. Calls are inlined, without their derivative rules."""
 
     def read(atoms: Sequence[Any], known: dict[Any, Any]) -> list[Any]:
         return [constant(atom) if isinstance(atom, Literal) else known[atom] for atom in atoms]

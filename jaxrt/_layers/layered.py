@@ -1,0 +1,162 @@
+"""Exact coefficients of a stack of layers."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxrt import _arguments as arguments
+from jaxrt._arguments import Reals
+from jaxrt._coefficients import Coefficients
+from jaxrt._interface.checks import check_pairing, check_units, checked_problem
+from jaxrt._interface.exact import as_coefficients, over_all_points
+from jaxrt._interface.incidence import Problem
+from jaxrt._kernel.matrix import Matrix
+from jaxrt._kernel.number import ZERO, Condition, Number
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._kernel.singular import frozen_where
+from jaxrt._layers import doubling, standing
+from jaxrt._layers.half_spaces import finish_at_point, start_at_point
+from jaxrt._layers.slab import Below, Slab, cover
+from jaxrt._layers.stack import Stack, build_stack
+from jaxrt._media import Medium
+from jaxrt._waves.frame import Units, localize
+
+_COUPLED = ("mirror", "triclinic")
+
+
+def layered(
+    upper: Medium,
+    layers: Medium | Sequence[Medium],
+    lower: Medium,
+    thickness: Reals,
+    frequency: Reals,
+    theta: Reals,
+    phi: Reals = 0.0,
+    incident: str = "P",
+    *,
+    shear: str = "polarized",
+    attenuation_angle: Reals | None = None,
+    from_below: bool = False,
+) -> Coefficients:
+    """Exact coefficients of a stack of layers, with all multiples and conversions.
+
+    Reflections are referred to the top of the stack, and transmissions to its base. With
+    exp(-iωt), a delay τ multiplies a coefficient by exp(+iωτ). A fluid layer lets its neighbors
+    slip however thin it is; only at exactly zero thickness or frequency is it absent.
+
+    Args:
+        upper, lower: the half-spaces. For a stack under a free surface, give `Vacuum()` as
+            `upper` and pass `from_below=True`.
+        layers: from the top down: a list of media of any classes, or one medium whose fields
+            have the layers on axis 0. Its other axes broadcast with the angles and frequency.
+        thickness: with the layers on axis 0, or one value for all, in the length unit of the
+            speeds: km for km/s.
+        frequency: in Hz, not negative.
+        from_below: the wave comes up through `lower`, and reflections are referred to the base.
+
+    The other arguments are as in `exact`.
+    """
+    problem, mode = checked_problem(
+        upper, lower, theta, phi, incident, attenuation_angle, from_below
+    )
+    stack, frequency = (
+        build_stack(layers, thickness),
+        arguments.not_negative(frequency, "frequency"),
+    )
+    for group in stack.groups:
+        check_pairing(problem.upper, group)
+        check_units({"the half-space": problem.upper, "the layers": group})
+    given = {"upper": upper, "lower": lower, "theta": problem.theta, "phi": problem.phi}
+    shapes = {name: value.shape for name, value in given.items()}
+    arguments.common_shape(shapes | stack.shapes() | {"frequency": frequency.shape})
+    shear = arguments.choice(shear, "shear", ("polarized", "split"))
+    return _layered(problem, stack.upside_down() if from_below else stack, frequency, mode, shear)
+
+
+def _waves_of_layer(layer: Any, p: Number, units: Units, phi: Number, is_valid: Condition) -> Any:
+    layer, p, units, phi = frozen_where(~is_valid, (layer, p, units, phi))
+    local = localize(layer, units, phi)
+    if layer._symmetry in _COUPLED:
+        return doubling.generator(local, p)
+    return (standing.vti_modes if layer._symmetry == "vti" else standing.isotropic_modes)(local, p)
+
+
+def _cover_in_closed_form(
+    modes: standing.Modes, omega_h: Number, below: Below, is_valid: Condition
+) -> Below:
+    modes, omega_h, below = frozen_where(~is_valid, (modes, omega_h, below))
+    return cover(standing.closed_form_slab(modes, omega_h), below)
+
+
+def _cover_with(slab: Slab, below: Below, is_valid: Condition) -> Below:
+    return cover(*frozen_where(~is_valid, (slab, below)))
+
+
+def _cover_by_doubling(
+    generator: list[list[Number]],
+    omega_h: Array,
+    below: Below,
+    is_layer_valid: Array,
+    is_valid: Array,
+) -> Below:
+    shape = (1,) * (is_valid.ndim - is_layer_valid.ndim) + is_layer_valid.shape
+    h = jnp.stack([entry.real_array(shape) for row in generator for entry in row])
+    h = jnp.where(is_layer_valid, h, 1).reshape(6, 6, *shape)
+    slab = doubling.doubled_slab(h, jnp.where(is_valid, omega_h, 0))
+    return pointwise(_cover_with, slab, below, is_valid)
+
+
+def _as_carry(below: Below, zero: Float[Array, "*points"], is_coupled: bool) -> Below:
+    """With one structure and shape, whichever class of layer it came from."""
+
+    def entry(value: Number, i: int, k: int) -> Number:
+        is_kept = is_coupled or (i == 1) == (k == 1)
+        return Number(zero + value.re, zero + value.im) if is_kept else ZERO
+
+    axes = range(3)
+    return Below(*(Matrix(*([entry(m[i, k], i, k) for k in axes] for i in axes)) for m in below))
+
+
+def _is_usable(values: Float[Array, "..."]) -> Bool[Array, "..."]:
+    return (values >= 0) & (values < math.inf)
+
+
+@partial(jax.jit, static_argnums=(3, 4))
+def _layered(
+    problem: Problem, stack: Stack, frequency: Array, mode: str, shear: str
+) -> Coefficients:
+    start = over_all_points(start_at_point, problem, mode, shear=shear)
+    is_layer_valid = start.validity.re > 0
+    for group in stack.groups:
+        is_layer_valid &= group.is_physical.all(0)
+    is_valid = is_layer_valid & _is_usable(stack.thickness).all(0) & _is_usable(frequency)
+    speed = jnp.where(start.validity.re > 0, start.units.speed.re, 1)
+    omega = 2 * math.pi * jnp.where(_is_usable(frequency), frequency, 0) / speed
+    thickness = jnp.where(_is_usable(stack.thickness), stack.thickness, 0)
+    is_coupled = any(medium._symmetry in _COUPLED for medium in (problem.lower, *stack.groups))
+    as_carry = partial(_as_carry, zero=jnp.zeros_like(is_valid, float), is_coupled=is_coupled)
+
+    def add(kind: int, below: Below, layers: tuple[Medium, ...], omega_h: Array) -> Below:
+        layer = layers[kind]
+        waves = pointwise(_waves_of_layer, layer, start.p, start.units, problem.phi, is_layer_valid)
+        if layer._symmetry in _COUPLED:
+            return as_carry(_cover_by_doubling(waves, omega_h, below, is_layer_valid, is_valid))
+        return as_carry(pointwise(_cover_in_closed_form, waves, omega_h, below, is_valid))
+
+    def add_next(below: Below, layer: Stack) -> tuple[Below, None]:
+        branches = [partial(add, kind) for kind in range(len(stack.groups))]
+        return lax.switch(layer.kinds, branches, below, layer.groups, omega * layer.thickness), None
+
+    below = start.below
+    if stack.groups:
+        unrolled = Stack(tuple(group._unrolled() for group in stack.groups), stack.kinds, thickness)
+        below, _ = lax.scan(add_next, as_carry(below), unrolled, reverse=True)
+    return as_coefficients(
+        pointwise(finish_at_point, start.ends, below, is_valid), mode, shear, "layered"
+    )

@@ -1,0 +1,37 @@
+"""How a slab scatters the reference waves, and how it is laid on what lies below."""
+
+from typing import NamedTuple
+
+from jaxrt._kernel.matrix import IDENTITY, Matrix
+from jaxrt._kernel.number import precision
+
+
+class Slab(NamedTuple):
+    """For a wave that arrives going down, and for one that arrives going up."""
+
+    reflect_down: Matrix
+    transmit_down: Matrix
+    reflect_up: Matrix
+    transmit_up: Matrix
+
+
+class Below(NamedTuple):
+    """The response of all that lies below a depth, to the reference wave d there."""
+
+    reflection: Matrix
+    # To the P, SH and SV amplitudes in the lower half-space. SH is in the middle, like y.
+    transmission: Matrix
+
+
+def cover(slab: Slab, below: Below) -> Below:
+    """The response at the top of the slab, with all multiples."""
+    arrives = (IDENTITY - slab.reflect_up @ below.reflection).solve(slab.transmit_down)
+    return Below(
+        slab.reflect_down + slab.transmit_up @ (below.reflection @ arrives),
+        below.transmission @ arrives,
+    )
+
+
+def slip_drag() -> float:
+    """The shear impedance given to fluids. At the level of rounding, it only fixes their slip."""
+    return 16 * precision()

@@ -1,0 +1,103 @@
+"""Gather the user's layers into arrays that one loop can run over."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxrt import _arguments as arguments
+from jaxrt._arguments import Reals
+from jaxrt._media import Medium, Vacuum
+from jaxrt._media.base import require_medium
+
+
+class Stack(NamedTuple):
+    """Each group is one class of medium, with a value for every layer on axis 0.
+
+    Layer i is `groups[kinds[i]]` at i. Elsewhere a group repeats one of its own layers.
+    """
+
+    groups: tuple[Medium, ...]
+    kinds: Int[Array | np.ndarray, " layers"]
+    thickness: Float[Array | np.ndarray, "layers ..."]
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Those of one layer."""
+        named = {f"each {type(group).__name__} layer": group.shape[1:] for group in self.groups}
+        return named | {"each thickness": self.thickness.shape[1:]}
+
+    def upside_down(self) -> "Stack":
+        turned = self._replace(groups=tuple(group._upside_down() for group in self.groups))
+        return jax.tree.map(lambda leaf: leaf[::-1], turned)
+
+
+def _library(arrays: Sequence[Any]) -> Any:
+    """NumPy where it can: JAX would compile anew for every count of layers."""
+    return jnp if any(arguments.is_traced(array) for array in arrays) else np
+
+
+def _stacked(arrays: Sequence[Any]) -> Any:
+    library = _library(arrays)
+    return library.stack(library.broadcast_arrays(*arrays))
+
+
+def _spread(medium: Medium, shape: tuple[int, ...]) -> Medium:
+    """With every field at this shape, so that all have the layers on axis 0."""
+
+    def spread(path: tuple, leaf: Any) -> Any:
+        matrix_axes = (6, 6) if path[0].name == "c" else ()
+        return _library([leaf]).broadcast_to(leaf, shape + matrix_axes)
+
+    return jax.tree.map_with_path(spread, medium)
+
+
+def _require_layer(layer: Any, name: str) -> Medium:
+    if isinstance(require_medium(layer, name), Vacuum):
+        raise ValueError(f"{name} is a Vacuum, which no wave crosses: end the stack there")
+    return layer
+
+
+def _grouped(layers: Sequence[Medium]) -> tuple[tuple[Medium, ...], np.ndarray]:
+    shapes = {f"layers[{i}]": _require_layer(x, f"layers[{i}]").shape for i, x in enumerate(layers)}
+    shape = arguments.common_shape({name: shape for name, shape in shapes.items() if shape})
+    # In a fixed order, so that reordering the layers compiles nothing.
+    classes = sorted({type(layer) for layer in layers}, key=lambda cls: cls.__name__)
+    kinds = np.array([classes.index(type(layer)) for layer in layers], "int32")
+
+    def group(kind: int) -> Medium:
+        is_member = kinds == kind
+        members = [x for x, belongs in zip(layers, is_member, strict=True) if belongs]
+        members = [_spread(x, shape) for x in members] if shape else members
+        places = np.maximum(np.cumsum(is_member) - 1, 0)
+        return jax.tree.map(lambda *leaves: _stacked(leaves)[places], *members)
+
+    return tuple(map(group, range(len(classes)))), kinds
+
+
+def _thickness_by_layer(thickness: Any, count: int) -> Any:
+    if isinstance(thickness, list | tuple) and thickness:
+        thickness = _stacked([arguments.as_real(value, "thickness") for value in thickness])
+    thickness = arguments.not_negative(thickness, "thickness")
+    if thickness.ndim == 0 or (count == 1 and len(thickness) != 1):
+        return _library([thickness]).broadcast_to(thickness, (count, *thickness.shape))
+    if len(thickness) != count:
+        raise ValueError(
+            f"thickness has {len(thickness)} entries on axis 0, but there are {count} layers. "
+            "The half-spaces have no thickness."
+        )
+    return thickness
+
+
+def build_stack(layers: Medium | Sequence[Medium], thickness: Reals) -> Stack:
+    groups: tuple[Medium, ...]
+    if isinstance(layers, list | tuple):
+        groups, kinds = _grouped(layers)
+    else:
+        medium = _require_layer(layers, "layers")
+        shape = medium.shape or (1,)
+        groups, kinds = (_spread(medium, shape),), np.zeros(shape[0], "int32")
+    stack = Stack(groups, kinds, _thickness_by_layer(thickness, len(kinds)))
+    return stack if len(kinds) else stack._replace(groups=())
