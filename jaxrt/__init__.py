@@ -1,5 +1,9 @@
 """Plane-wave seismic reflection and transmission coefficients, as pure JAX functions."""
 
+from jaxrt._approximations.isotropic import aki_richards, fatti, shuey
+from jaxrt._approximations.linear_operator import linear_operator
+from jaxrt._approximations.linearized import avo_terms, linearized
+from jaxrt._approximations.ruger import ruger
 from jaxrt._coefficients import Coefficients, MissingCoefficient
 from jaxrt._interface.energy import Energy, energy
 from jaxrt._interface.exact import exact
@@ -20,6 +24,7 @@ from jaxrt._media import (
     rotate,
 )
 from jaxrt._synthetics.convolution import synthetic_gather
+from jaxrt._synthetics.plane_wave import plane_wave_gather
 from jaxrt._synthetics.wavelets import ormsby, ricker
 from jaxrt._waves.rays import Direction, phase_angle, ray_angle
 from jaxrt._waves.velocities import group_velocity, phase_velocity, polarization
@@ -42,17 +47,25 @@ __all__ = [
     "Vacuum",
     "Viscoelastic",
     "WeakAnisotropy",
+    "aki_richards",
+    "avo_terms",
     "energy",
     "exact",
+    "fatti",
     "group_velocity",
-    "ormsby",
     "layered",
+    "linear_operator",
+    "linearized",
+    "ormsby",
     "phase_angle",
     "phase_velocity",
+    "plane_wave_gather",
     "polarization",
     "ray_angle",
     "ricker",
     "rotate",
+    "ruger",
     "scattering_matrix",
+    "shuey",
     "synthetic_gather",
 ]

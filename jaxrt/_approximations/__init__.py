@@ -1,0 +1,1 @@
+"""Approximate coefficients. Each formula is written for one point, and returns `Coefficients`."""

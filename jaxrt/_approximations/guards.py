@@ -1,0 +1,78 @@
+"""Keep a formula to the media it is for, and keep NaN at the points that it came from."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import jax
+
+from jaxrt._interface.incidence import masked
+from jaxrt._kernel.number import Condition, Number, is_number, precision, where
+from jaxrt._kernel.pointwise import pointwise
+from jaxrt._kernel.singular import frozen_where
+from jaxrt._kernel.trigonometry import sin_cos
+from jaxrt._media import Medium, Vacuum, Viscoelastic
+from jaxrt._media.base import require_medium
+from jaxrt._waves.frame import is_sound
+
+
+def require_class(
+    theory: str, allowed: tuple[type, ...], remedy: str, media: dict[str, Any]
+) -> None:
+    for name, medium in media.items():
+        if not isinstance(medium, allowed):
+            require_medium(medium, name)
+            *most, last = (cls.__name__ for cls in allowed)
+            listed = f"{', '.join(most)} or {last}" if most else last
+            raise ValueError(
+                f"{theory} needs {name} to be {listed}, not {type(medium).__name__}. {remedy}"
+            )
+
+
+def require_elastic(theory: str, media: dict[str, Any]) -> None:
+    for name, medium in media.items():
+        if isinstance(medium, Vacuum | Viscoelastic):
+            raise ValueError(
+                f"{theory} is for a weak contrast between elastic media, and {name} is "
+                f"{type(medium).__name__}. Use jaxrt.exact."
+            )
+
+
+def guarded(
+    formula: Callable[..., Any],
+    media: Sequence[Medium],
+    theta: Any,
+    *values: Any,
+    holds: Callable[..., Condition] | None = None,
+    real: bool = False,
+    **options: Hashable,
+) -> Any:
+    """`formula(*media, theta, *values, **options)` at every point; without a theta that is None.
+
+    Where an input is bad, or `holds` of the same inputs is false, results are NaN and have no
+    derivative. A value may be a tree from an earlier call, which is NaN in all leaves or in none.
+    """
+    media = [medium._unrolled() for medium in media]
+    settings = {"formula": formula, "holds": holds, "real": real}
+    return pointwise(_guarded, media, theta, values, **settings, **options)
+
+
+def _guarded(
+    media: list, theta: Any, values: tuple, formula: Any, holds: Any, real: bool, **options: Any
+) -> Any:
+    inputs = [*media, *([] if theta is None else [theta]), *values]
+    is_valid: Any = True if theta is None else abs(theta) <= 90
+    for medium in media:
+        is_valid &= is_sound(medium)
+    for value in values:
+        is_valid &= abs(jax.tree.leaves(value, is_number)[0]) < math.inf
+    if holds is not None:
+        is_valid &= holds(*inputs)
+    results = formula(*frozen_where(~is_valid, inputs), **options)
+    return masked(is_valid, results, math.nan) if real else masked(is_valid, results)
+
+
+def short_of_grazing(theta: Number) -> tuple[Number, Number]:
+    """Sine and cosine, with ±90° taken as a limit, as `exact` does."""
+    (sin, cos), floor = sin_cos(theta), precision() ** 0.85
+    return sin, where(cos < floor, cos + floor, cos)

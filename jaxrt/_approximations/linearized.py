@@ -1,0 +1,212 @@
+"""Vavryčuk & Pšenčík (1998): a weak contrast between weakly anisotropic media of any symmetry.
+
+Equation numbers are the paper's. What depends on the media alone is worked out once, apart from
+the angles.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+from jaxtyping import Array
+
+from jaxrt import _arguments as arguments
+from jaxrt._approximations.contrasts import Rock, Terms, thomsen_terms
+from jaxrt._approximations.guards import guarded, require_class, require_elastic, short_of_grazing
+from jaxrt._arguments import Reals
+from jaxrt._coefficients import Coefficients
+from jaxrt._interface.checks import check_units, checked_problem
+from jaxrt._interface.exact import as_coefficients
+from jaxrt._interface.incidence import Problem
+from jaxrt._kernel.matrix import Matrix, Vector
+from jaxrt._kernel.number import ZERO, Number, where
+from jaxrt._kernel.trigonometry import sin_cos
+from jaxrt._media import Isotropic, Medium, voigt
+from jaxrt._media.base import require_medium
+
+
+def linearized(
+    upper: Medium,
+    lower: Medium,
+    theta: Reals,
+    phi: Reals = 0.0,
+    background: Isotropic | None = None,
+) -> Coefficients:
+    """All six coefficients of an incident P wave, to first order in contrast and anisotropy.
+
+    After Vavryčuk & Pšenčík (1998), for elastic media of any symmetry. At the incident angle θ,
+
+        rpp = intercept + gradient(φ) sin²θ + curvature(φ) sin²θ tan²θ
+
+    with the terms of `avo_terms`. It does not depend on A14, A15, A24, A25, A34, A35, A46 or A56.
+    tpp and the converted waves come from the same perturbation (eq. 28), and do.
+
+    The error is of second order in contrast and anisotropy. For contrasts of 10% it holds to
+    about 35°; it knows no critical angle, and diverges towards 90°. Angles are in degrees.
+
+    Args:
+        background: the isotropic medium to expand about, as in eq. 39, which is linear in the
+            contrasts of c/rho and rho. By default rpp is eq. 40, and the background has the mean
+            of the two media's rho, √A33 and √A55, taken in the x, y, z frame.
+    """
+    require_elastic("linearized", {"upper": upper, "lower": lower})
+    problem, _ = checked_problem(upper, lower, theta, phi)
+    _check_background(problem, background)
+    return _linearized(problem, background)
+
+
+def avo_terms(
+    upper: Medium, lower: Medium, phi: Reals = 0.0, background: Isotropic | None = None
+) -> Terms:
+    """The `.intercept`, `.gradient` and `.curvature` of `linearized` at the azimuth `phi`.
+
+    They are real arrays, with rpp = intercept + gradient sin²θ + curvature sin²θ tan²θ. The
+    gradient varies as 2φ, and the curvature as 2φ and 4φ. The intercept and gradient alone hold to
+    about 25°. Arguments are as for `linearized`.
+    """
+    require_elastic("avo_terms", {"upper": upper, "lower": lower})
+    problem, _ = checked_problem(upper, lower, 0.0, phi)
+    _check_background(problem, background)
+    return _avo_terms(problem, background)
+
+
+def require_background(theory: str, background: Any) -> None:
+    remedy = "Give the speeds and density to expand about as jaxrt.Isotropic(vp, vs, rho)."
+    require_class(theory, (Isotropic,), remedy, {"background": background})
+    require_medium(background, "background")
+
+
+def _check_background(problem: Problem, background: Any) -> None:
+    if background is not None:
+        require_background("linearized", background)
+        check_units({"upper": problem.upper, "background": background})
+        named = {**problem._asdict(), "background": background}
+        arguments.common_shape({name: x.shape for name, x in named.items() if x is not None})
+
+
+class _Contrast(NamedTuple):
+    """Across the interface, in units of the background's vp and rho."""
+
+    # The intercept, then the factors of c², cs and s², and of c⁴ ... s⁴, with c = cos φ.
+    terms: Terms
+    moduli: voigt.Moduli
+    rho: Number
+    vs: Number
+    vs_above: Number
+    vs_below: Number
+
+
+def _moduli_in_place(medium: Any) -> voigt.Moduli:
+    return dict.fromkeys(voigt.KEYS, ZERO) | voigt.turned(medium._moduli(), *medium._orientation())
+
+
+def _vertical_rock(a: voigt.Moduli, medium: Any) -> Rock:
+    """Eq. 33. Water has no square root to differentiate."""
+    if medium._symmetry == "isotropic":
+        return Rock.of(medium)
+    return Rock(a[33] ** 0.5, a[55] ** 0.5, medium.rho)
+
+
+def _anisotropic_terms(a: voigt.Moduli) -> tuple[Vector, Vector]:
+    """The brackets of eq. 40 for one medium, times A33: those of sin²θ and of sin²θ tan²θ."""
+    gradient = Vector(
+        a[13] + 2 * a[55] - a[33],
+        2 * (a[36] - 2 * a[45]),
+        a[23] - 2 * a[44] + 4 * a[55] - a[33],
+    )
+    curvature = Vector(
+        (a[11] - a[33]) * 0.5,
+        2 * a[16],
+        a[12] + 2 * a[66] - a[33],
+        2 * a[26],
+        (a[22] - a[33]) * 0.5,
+    )
+    return gradient * 0.5, curvature * 0.5
+
+
+def _contrast(upper: Any, lower: Any, background: Any = None) -> _Contrast:
+    a, b = _moduli_in_place(upper), _moduli_in_place(lower)
+    above, below = _vertical_rock(a, upper), _vertical_rock(b, lower)
+    mean = Rock(*((x + y) * 0.5 for x, y in zip(above, below, strict=True)))
+    vp, vs, rho = mean if background is None else Rock.of(background)
+    scale, r, d_rho = (1 / vp) ** 2, vs / vp, (below.rho - above.rho) / rho
+    d = {key: (b[key] - a[key]) * scale for key in voigt.KEYS}
+
+    if background is None:
+        isotropic = thomsen_terms(above, below)
+        pairs = zip(_anisotropic_terms(a), _anisotropic_terms(b), strict=True)
+        gradient, curvature = (y / b[33] - x / a[33] for x, y in pairs)
+    else:
+        quarter = d[33] * 0.25
+        isotropic = Terms(quarter + d_rho * 0.5, quarter - 2 * (d[55] + r * r * d_rho), quarter)
+        gradient, curvature = _anisotropic_terms(d)
+    gradient += Vector(1, 0, 1) * isotropic.gradient
+    curvature += Vector(1, 0, 2, 0, 1) * isotropic.curvature
+    return _Contrast(
+        Terms(isotropic.intercept, gradient, curvature), d, d_rho, r, above.vs, below.vs
+    )
+
+
+def _terms_at(contrast: _Contrast, phi: Number) -> Terms:
+    intercept, gradient, curvature = contrast.terms
+    sin, cos = sin_cos(phi)
+    cc, cs, ss = cos * cos, cos * sin, sin * sin
+    quartic = Vector(cc * cc, cc * cs, cc * ss, cs * ss, ss * ss)
+    return Terms(intercept, gradient @ Vector(cc, cs, ss), curvature @ quartic)
+
+
+def _stress(moduli: voigt.Moduli, sin: Number, cos: Number) -> Matrix:
+    """A_ijkl n_k n_l, for n = (sin, 0, cos)."""
+
+    def entry(i: int, j: int) -> Number:
+        xx, xz, zz = (voigt.tensor_entry(moduli, i, j, *pair) for pair in ((0, 0), (0, 2), (2, 2)))
+        return xx * (sin * sin) + xz * (2 * sin * cos) + zz * (cos * cos)
+
+    return Matrix(*([entry(i, j) for j in range(3)] for i in range(3)))
+
+
+def _coefficients_at(theta: Number, contrast: _Contrast, phi: Number) -> Any:
+    sin, cos = short_of_grazing(theta)
+    n = Vector(sin, 0, cos)
+    moduli = {key: x for key, x in contrast.moduli.items() if not x.is_zero}
+    stress = _stress(voigt.turned(moduli, ZERO, -phi), sin, cos)
+
+    # To first order the transmitted P wave carries all the energy, so tpp² rho V_z is conserved.
+    along, tan = stress @ n, sin / cos
+    d_group = (n @ along) * (1 - tan * tan) * 0.5 - 2 * tan * (Vector(cos, 0, -sin) @ along)
+    tpp = 1 - (contrast.rho + d_group) * 0.5
+
+    r = where(contrast.vs > 0, contrast.vs, 0.5)
+    sin_s = r * sin
+    cos_s = (1 - sin_s * sin_s) ** 0.5
+
+    def shear_waves(down: int, vs: Number) -> dict[str, Number]:
+        """(Δc_ijkl g_i p_j n_k n_l - Δρ g·n) / (2β² |q| (q_incident - q)), for each g and p."""
+        travel = Vector(sin_s, 0, down * cos_s)
+        force = stress @ travel / r + n * (contrast.rho * (2 * r * (n @ travel) - 1))
+        force /= 2 * cos_s * (r * cos - down * cos_s)
+        waves = {"SV": Vector(cos_s, 0, -down * sin_s) @ force, "SH": force[1]}
+        return {mode: where(vs > 0, x, 0) for mode, x in waves.items()}
+
+    return (
+        {"P": _terms_at(contrast, phi).at(sin, cos), **shear_waves(-1, contrast.vs_above)},
+        {"P": tpp, **shear_waves(1, contrast.vs_below)},
+    )
+
+
+def _contrast_of(problem: Problem, background: Isotropic | None) -> _Contrast:
+    media = [medium for medium in (*problem[:2], background) if medium is not None]
+    return guarded(_contrast, media, None, real=True)
+
+
+@jax.jit
+def _linearized(problem: Problem, background: Isotropic | None) -> Coefficients:
+    contrast = _contrast_of(problem, background)
+    amplitudes = guarded(_coefficients_at, [], problem.theta, contrast, problem.phi)
+    return as_coefficients(amplitudes, "P", "polarized", "linearized")
+
+
+@jax.jit
+def _avo_terms(problem: Problem, background: Isotropic | None) -> Terms:
+    terms = guarded(_terms_at, [], None, _contrast_of(problem, background), problem.phi, real=True)
+    arrays: list[Array] = [term.re for term in terms]
+    return Terms(*arrays)
