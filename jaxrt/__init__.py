@@ -1,9 +1,13 @@
 """Plane-wave seismic reflection and transmission coefficients, as pure JAX functions."""
 
+from jaxrt._approximations.first_order import first_order, first_order_waves
 from jaxrt._approximations.isotropic import aki_richards, fatti, shuey
 from jaxrt._approximations.linear_operator import linear_operator
 from jaxrt._approximations.linearized import avo_terms, linearized
+from jaxrt._approximations.propagator import vti_propagator
 from jaxrt._approximations.ruger import ruger
+from jaxrt._approximations.thin_layer import thin_layer, thin_layer_terms
+from jaxrt._approximations.weak_attenuation import weak_attenuation, weak_attenuation_waves
 from jaxrt._coefficients import Coefficients, MissingCoefficient
 from jaxrt._interface.energy import Energy, energy
 from jaxrt._interface.exact import exact
@@ -52,6 +56,8 @@ __all__ = [
     "energy",
     "exact",
     "fatti",
+    "first_order",
+    "first_order_waves",
     "group_velocity",
     "layered",
     "linear_operator",
@@ -68,4 +74,9 @@ __all__ = [
     "scattering_matrix",
     "shuey",
     "synthetic_gather",
+    "thin_layer",
+    "thin_layer_terms",
+    "vti_propagator",
+    "weak_attenuation",
+    "weak_attenuation_waves",
 ]

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrt import _arguments as arguments
+from jaxrt._arguments import Reals
 from jaxrt._coefficients import Coefficients
 from jaxrt._interface.exact import exact
 from jaxrt._media import Medium
@@ -14,9 +15,9 @@ from jaxrt._synthetics.spectra import as_wavelet, convolve_around_gaps
 
 def synthetic_gather(
     medium: Medium,
-    theta: ArrayLike,
-    wavelet: ArrayLike,
-    phi: ArrayLike = 0.0,
+    theta: Reals,
+    wavelet: Reals,
+    phi: Reals = 0.0,
     forward: Callable[..., Coefficients] = exact,
     *,
     mode: str = "rpp",

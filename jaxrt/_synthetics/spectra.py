@@ -4,10 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.fft
-from jaxtyping import Array, ArrayLike, Complex, Float, Inexact
+from jaxtyping import Array, Complex, Float, Inexact
+
+from jaxrt._arguments import Reals
 
 
-def as_wavelet(wavelet: ArrayLike, angles: tuple[int, ...]) -> Float[Array, "*angles length"]:
+def as_wavelet(wavelet: Reals, angles: tuple[int, ...]) -> Float[Array, "*angles length"]:
     """One wavelet, or one for each angle, checked to have a middle sample."""
     array = jnp.asarray(wavelet)
     if array.ndim == 0 or jnp.iscomplexobj(array):

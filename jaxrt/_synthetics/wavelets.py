@@ -5,15 +5,16 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
+from jaxrt._arguments import Reals
 from jaxrt._synthetics.spectra import quadrature
 
 _MOST_SAMPLES = 1_000_001
 
 
 def ricker(
-    frequency: ArrayLike, dt: float, *, samples: int | None = None, phase: ArrayLike = 0.0
+    frequency: Reals, dt: float, *, samples: int | None = None, phase: Reals = 0.0
 ) -> Float[Array, "... samples"]:
     """Ricker's wavelet, w = (1 - 2π²f²t²) exp(-π²f²t²), which is 1 at its middle sample.
 
@@ -34,7 +35,7 @@ def ricker(
 
 
 def ormsby(
-    frequencies: ArrayLike, dt: float, *, samples: int | None = None, phase: ArrayLike = 0.0
+    frequencies: Reals, dt: float, *, samples: int | None = None, phase: Reals = 0.0
 ) -> Float[Array, "... samples"]:
     """Ormsby's wavelet, whose spectrum is a trapezoid. It is 1 at its middle sample.
 
@@ -68,7 +69,7 @@ def check_interval(dt: float) -> None:
         raise ValueError(f"dt is {dt}; give the sample interval in seconds, such as 0.004")
 
 
-def _frequencies(values: ArrayLike, dt: float) -> Array | np.ndarray:
+def _frequencies(values: Reals, dt: float) -> Array | np.ndarray:
     """A traced array as it is; otherwise a checked NumPy array."""
     check_interval(dt)
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values)):
@@ -96,7 +97,7 @@ def _time_axis(
     return dt * (np.arange(samples) - samples // 2)
 
 
-def _rotated(wavelet: Float[Array, "... samples"], phase: ArrayLike) -> Float[Array, "... samples"]:
+def _rotated(wavelet: Float[Array, "... samples"], phase: Reals) -> Float[Array, "... samples"]:
     if isinstance(phase, int | float) and phase == 0:
         return wavelet
     angle = jnp.radians(jnp.asarray(phase))[..., None]
