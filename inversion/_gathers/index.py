@@ -4,6 +4,7 @@ Pairs of header words are held as complex numbers, which NumPy sorts and searche
 and then by imaginary part.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -69,14 +70,24 @@ def index_traces(files: Sequence[TraceFile], slot_of: SlotOf | None) -> TraceInd
     )
 
 
-def _scan(files: Sequence[TraceFile]) -> Iterator[tuple[int, np.ndarray, Headers]]:
-    """The file number, trace numbers and headers of each stretch, less blank dead traces."""
+def _scan(
+    files: Sequence[TraceFile], warn: bool = False
+) -> Iterator[tuple[int, np.ndarray, Headers]]:
+    """The file number, trace numbers and headers of each stretch, less blank or damaged ones."""
     first = 0
     for number, file in enumerate(files):
+        damaged: list[int] = []
         for start, headers in file.scan():
+            damaged += (start + np.flatnonzero(headers["damaged"])).tolist()
             located = np.any([headers[word] != 0 for word in LOCATION_WORDS], axis=0)
-            kept = np.flatnonzero(located | ~headers["dead"])
+            kept = np.flatnonzero((located | ~headers["dead"]) & ~headers["damaged"])
             yield number, first + start + kept, {k: v[kept] for k, v in headers.items()}
+        if warn and damaged:
+            warnings.warn(
+                f"{file.path}: {len(damaged)} traces, from trace {damaged[0] + 1} on, have damaged "
+                "headers (bytes 115-116 do not hold the sample count) and are left out",
+                stacklevel=5,
+            )
         first += file.traces
 
 
@@ -105,7 +116,7 @@ def _survey(
     """The distinct locations by each key, the distinct slots, the delay and the trace count."""
     places = {key: _Distinct() for key in _KEYS}
     slots, delays, count = _Distinct(), _Distinct(), 0
-    for number, traces, headers in _scan(files):
+    for number, traces, headers in _scan(files, warn=True):
         live = ~headers["dead"]
         count += len(traces)
         for key, distinct in places.items():

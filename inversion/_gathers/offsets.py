@@ -2,10 +2,11 @@
 
 import numpy as np
 from jaxtyping import Float
-from numpy.typing import ArrayLike
+
+from jaxrt._arguments import Reals
 
 
-def interval_velocity(velocity: ArrayLike, time: Float[np.ndarray, " samples"]) -> np.ndarray:
+def interval_velocity(velocity: Reals, time: Float[np.ndarray, " samples"]) -> np.ndarray:
     """Interval and rms velocity at each sample, from a number, a trace or (time, velocity) rows."""
     given = np.asarray(velocity, dtype=float)
     if given.ndim == 2 and given.shape[1] == 2 and np.all(np.diff(given[:, 0]) > 0):

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from numpy.typing import ArrayLike
+
+from jaxrt._arguments import Reals
 
 from .index import MISSING, SlotOf, TraceIndex, index_traces
 from .offsets import interval_velocity, resample_to_angles
@@ -65,7 +66,7 @@ class Gathers:
     def select(
         self, *, theta: Sequence[float] | None = None, time: Sequence[float] | None = None
     ) -> "Gathers":
-        """Keep a range (first, last) of angles in degrees, or of times in seconds, ends included."""
+        """Keep a range (first, last) of angles in degrees, or of times in s, ends included."""
         traces = _within("angle", self.theta, theta, 1e-6)
         samples = _within("time", self.time, time, 1e-3 * self.dt)
         return replace(
@@ -103,6 +104,17 @@ class Gathers:
             f"{self.time[-1]:g} s)"
         )
 
+    def _choices(self) -> dict[str, Any]:
+        """All but the files themselves that decides what is read."""
+        return {
+            "theta": self.theta,
+            "phi": self.phi,
+            "time": self.time,
+            "traces": self._index.table,
+            "velocity": self._velocity,
+            "mute_zeros": self._mute_zeros,
+        }
+
     def _read(self, traces: np.ndarray) -> np.ndarray:
         data = np.full((*traces.shape, len(self.time)), np.nan)
         first = 0
@@ -132,11 +144,11 @@ class Gathers:
 def read_gathers(
     path: FilePath | Sequence[FilePath],
     *,
-    theta: ArrayLike | None = None,
-    phi: ArrayLike | None = None,
+    theta: Reals | None = None,
+    phi: Reals | None = None,
     header_bytes: Mapping[str, HeaderWord] | None = None,
     angle_scale: float = 1.0,
-    velocity: ArrayLike | None = None,
+    velocity: Reals | None = None,
     dt: float | None = None,
     endian: str | None = None,
     mute_zeros: bool = False,
@@ -218,7 +230,7 @@ def _sample_interval(files: Sequence[TraceFile], given: float | None) -> float:
 
 
 def _slot_reader(
-    files: Sequence[TraceFile], theta: ArrayLike | None, phi: ArrayLike | None, scale: float
+    files: Sequence[TraceFile], theta: Reals | None, phi: Reals | None, scale: float
 ) -> SlotOf:
     def from_headers(number: int, headers: Headers) -> np.ndarray:
         angles = np.round(headers["angle"] * scale, 6)
@@ -248,18 +260,20 @@ def _slot_reader(
 
 
 def _offset_slots(
-    files: Sequence[TraceFile], theta: ArrayLike | None, phi: ArrayLike | None, scale: float
+    files: Sequence[TraceFile], theta: Reals | None, phi: Reals | None, scale: float
 ) -> np.ndarray:
     if theta is None or phi is not None or len(files) > 1:
         raise ValueError("to convert offsets, give one file, a velocity and the angles (theta)")
     azimuths = np.zeros(1)
     if "azimuth" in files[0].words:
-        seen = [np.unique(_azimuths(h, scale)[~h["dead"]]) for _, h in files[0].scan()]
+        seen = [
+            np.unique(_azimuths(h, scale)[~(h["dead"] | h["damaged"])]) for _, h in files[0].scan()
+        ]
         azimuths = np.unique(np.concatenate(seen))
     return np.unique(azimuths[:, None] + 1j * _checked_angles(theta))
 
 
-def _checked_angles(theta: ArrayLike | None) -> np.ndarray:
+def _checked_angles(theta: Reals | None) -> np.ndarray:
     angles = np.atleast_1d(np.asarray(theta, float))
     if not np.all(np.abs(angles) < 90):
         raise ValueError(f"theta must hold angles in degrees, under 90, not {theta}")

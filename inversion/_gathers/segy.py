@@ -34,6 +34,7 @@ _FIXED_WORDS: Mapping[str, HeaderWord] = {
     "code": (29, "int16"),
     "coordinate_scalar": (71, "int16"),
     "delay": (109, "int16"),
+    "samples": (115, "uint16"),
     "time_scalar": (215, "int16"),
 }
 
@@ -51,6 +52,7 @@ class TraceFile:
     samples: int
     dt: float
     words: Mapping[str, HeaderWord]
+    counts_samples: bool  # Whether sound trace headers repeat the number of samples.
 
     def scan(self) -> Iterator[tuple[int, Headers]]:
         """The first trace number and the headers of each stretch of the file, in little memory."""
@@ -59,7 +61,7 @@ class TraceFile:
             yield start, self.headers(np.arange(start, min(start + stride, self.traces)))
 
     def headers(self, traces: Int[np.ndarray, " traces"]) -> Headers:
-        """The named header words of some traces, with `dead` and the `delay` in seconds."""
+        """The named header words of some traces, with `dead`, `damaged` and `delay` in s."""
         shape = (self.traces, self.trace_bytes)
         mapped = np.memmap(self.path, np.uint8, "r", self.first_byte, shape)
         raw = np.asarray(mapped[traces, :_TRACE_HEADER_BYTES])
@@ -69,13 +71,14 @@ class TraceFile:
         time_scale = 1.0 if self.is_su else _scalar(values["time_scalar"])
         values["delay"] = values["delay"] * time_scale / 1000
         values["dead"] = np.isin(values["code"], _DEAD_CODES)
+        values["damaged"] = (values["samples"] != self.samples) & self.counts_samples
         for name in ("x", "y"):
             values[name] = values[name] * _scalar(values["coordinate_scalar"])
         return values
 
     def read(self, traces: Int[np.ndarray, " traces"]) -> Float[np.ndarray, "traces samples"]:
         """The samples of some traces."""
-        with self._open() as file:
+        with self._open() as file, np.errstate(invalid="ignore"):
             return np.array([file.trace[int(trace)] for trace in traces], dtype=float)
 
     def _open(self) -> Any:
@@ -91,7 +94,8 @@ class TraceFile:
         if self.is_su and byte > 180 and kind == "int32":
             # Converters leave this part of an SU header in the byte order that it came in.
             values = np.where(values % 2**16 == 0, values.byteswap(), values)
-        return values.astype(float)
+        with np.errstate(invalid="ignore"):  # A damaged float may be a signalling NaN.
+            return values.astype(float)
 
 
 def open_traces(
@@ -130,9 +134,12 @@ def _segy_layout(path: Path, endian: str, words: Mapping[str, HeaderWord]) -> Tr
     traces, left_over = divmod(size - first_byte, trace_bytes)
     if left_over:
         return None
-    intervals = {_short(path, 3217, endian), _short(path, first_byte + 117, endian)} - {0}
+    starts = [first_byte + trace_bytes * (part * (traces - 1) // 4) for part in range(5)]
+    sound = [start for start in starts if _short(path, start + 115, endian) == samples]
+    intervals = {_short(path, byte, endian) for byte in (3217, (sound or starts)[0] + 117)} - {0}
     dt = intervals.pop() / 1e6 if len(intervals) == 1 else np.nan
-    return TraceFile(path, False, endian, first_byte, trace_bytes, traces, samples, dt, words)
+    layout = (first_byte, trace_bytes, traces, samples)
+    return TraceFile(path, False, endian, *layout, dt, words, counts_samples=len(sound) > 2)
 
 
 def _su_layout(path: Path, endian: str, words: Mapping[str, HeaderWord]) -> TraceFile | None:
@@ -146,7 +153,7 @@ def _su_layout(path: Path, endian: str, words: Mapping[str, HeaderWord]) -> Trac
     ):
         return None
     dt = _short(path, 117, endian) / 1e6 or np.nan
-    return TraceFile(path, True, endian, 0, trace_bytes, traces, samples, dt, words)
+    return TraceFile(path, True, endian, 0, trace_bytes, traces, samples, dt, words, True)
 
 
 def _short(path: Path, byte: int, endian: str) -> int:

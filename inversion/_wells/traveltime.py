@@ -1,7 +1,8 @@
 """Two-way time down a well, from the sonic log and from checkshots."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from jaxrt._arguments import Reals
 
 from .averaging import Samples
 
@@ -19,7 +20,7 @@ def sonic_time(depth: Samples, vp: Samples) -> Samples:
     return time
 
 
-def calibrated_time(depth: Samples, sonic: Samples, checkshots: ArrayLike) -> Samples:
+def calibrated_time(depth: Samples, sonic: Samples, checkshots: Reals) -> Samples:
     """Time that passes through the checkshots, and follows the sonic between and beyond them."""
     shot_depth, shot_time = _checked(checkshots)
     time = np.interp(depth, shot_depth, shot_time, left=np.nan, right=np.nan)
@@ -41,7 +42,7 @@ def calibrated_time(depth: Samples, sonic: Samples, checkshots: ArrayLike) -> Sa
     return time
 
 
-def _checked(checkshots: ArrayLike) -> np.ndarray:
+def _checked(checkshots: Reals) -> np.ndarray:
     shots = np.asarray(checkshots, float)
     if shots.ndim != 2 or shots.shape[1] != 2 or not len(shots) or not np.isfinite(shots).all():
         raise ValueError("give checkshots as rows of (depth in m, two-way time in s), without NaN")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 import jaxrt as rt
+from jaxrt._arguments import Reals
 
 from .averaging import Samples, backus_average, window_mean
 from .traveltime import calibrated_time, sonic_time
@@ -59,7 +59,7 @@ class Well:
         return replace(self, medium=backus_average(self.medium, self._depth(), length))
 
     def two_way_time(
-        self, *, checkshots: ArrayLike | None = None, start: float | None = None
+        self, *, checkshots: Reals | None = None, start: float | None = None
     ) -> Samples:
         """The two-way time of each sample, in s: t = start + 2 ∫ dz / vp.
 
@@ -78,13 +78,15 @@ class Well:
         if checkshots is None and start is None and self.time is not None:
             return self.time
         depth = self._depth()
-        sonic = sonic_time(depth, np.broadcast_to(np.asarray(self.medium.vp, float), depth.shape))
+        if (vp := getattr(self.medium, "vp", None)) is None:
+            raise ValueError("the well's medium has no field vp, which gives the time")
+        sonic = sonic_time(depth, np.broadcast_to(np.asarray(vp), depth.shape))
         if checkshots is None:
             return sonic + (start or 0.0)
         return calibrated_time(depth, sonic, checkshots)
 
     def to_time(
-        self, time: ArrayLike, *, checkshots: ArrayLike | None = None, start: float | None = None
+        self, time: Reals, *, checkshots: Reals | None = None, start: float | None = None
     ) -> "Well":
         """Resample to regular two-way time, averaging the logs over each sample interval.
 
@@ -103,7 +105,7 @@ class Well:
         own = own[timed]
         axis, dt = _time_axis(time, own[0], own[-1])
 
-        def resampled(values: ArrayLike) -> np.ndarray:
+        def resampled(values: Reals) -> np.ndarray:
             samples = np.broadcast_to(np.asarray(values, float), timed.shape)[timed]
             # The mean of a coarser log would make steps where a line is the better guess.
             if np.median(np.diff(own)) > 1.001 * dt:
@@ -123,7 +125,7 @@ class Well:
         return self.depth
 
 
-def _time_axis(time: ArrayLike, first: float, last: float) -> tuple[np.ndarray, float]:
+def _time_axis(time: Reals, first: float, last: float) -> tuple[np.ndarray, float]:
     axis = np.asarray(time, float)
     if axis.ndim == 0:
         dt = float(axis)

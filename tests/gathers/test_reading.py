@@ -176,3 +176,15 @@ def test_other_public_files(shared_data):
     volve = read_gathers(shared_data / "seismic" / "volve_gather.sgy")
     assert volve.shape == (1, 41, 699)
     assert_allclose(volve.locations["x"], 431964.76)
+
+
+@pytest.mark.parametrize("filler", [b"\0", b"\xff", None])
+def test_traces_with_damaged_headers_are_left_out(tmp_path, filler):
+    path = write_gathers(tmp_path / "g.sgy", DATA, THETA)
+    raw = bytearray(path.read_bytes())
+    raw[3600:4240] = filler * 640 if filler else np.random.default_rng(0).bytes(640)
+    path.write_bytes(raw)
+    expected = DATA.copy()
+    expected[0, :2] = np.nan
+    with pytest.warns(UserWarning, match="2 traces, from trace 1 on, have damaged headers"):
+        assert_array_equal(read_gathers(path), expected)
