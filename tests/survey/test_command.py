@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from numpy.testing import assert_allclose, assert_array_equal
+
+from inversion._cli import main
+from inversion._survey.job import read_job
+from tests.gathers.segy_files import write_traces
+from tests.survey.made_up import COUNT, MODEL, TIME, WAVELET
+
+WELL = '[well]\nfile = "well.csv"\ninline = 11\ncrossline = 21\n'
+AT_WELL = WELL + "[background]\nsmooth = 0.03\n[wavelet]\nricker = 35\nsamples = 13\n"
+
+
+def save(path, header, *columns):
+    np.savetxt(path, np.transpose(columns), delimiter=",", header=header, comments="")
+
+
+@pytest.fixture
+def folder(tmp_path, truth, monkeypatch):
+    save(tmp_path / "well.csv", "twt_s,vp_m_s,vs_m_s,rho_kg_m3", TIME, *truth[:, 4])
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def run(survey, folder):
+    def run(model, *options):
+        (folder / "model.toml").write_text(model)
+        arguments = [str(survey / "gathers.sgy"), "--model", "model.toml", "-o", "r.zarr", "-q"]
+        return CliRunner().invoke(main, ["--no-cache", "invert-gathers", *arguments, *options])
+
+    return run
+
+
+@pytest.fixture
+def read(survey, folder):
+    def read(model):
+        (folder / "model.toml").write_text(model)
+        return read_job(folder / "model.toml", [survey / "gathers.sgy"])[0]
+
+    return read
+
+
+def test_from_a_well_to_segy(run, folder, truth):
+    result = run(AT_WELL, "--segy", "volumes")
+    assert result.exit_code == 0, result.output
+    assert "At the well: correlation 0.9" in result.output
+    assert "21 converged" in result.output
+    found = xr.open_zarr(folder / "r.zarr")
+    assert_allclose(found.sigma[0], 0.002, rtol=0.15)
+    assert_allclose(found.vp[4], truth[0, 4], rtol=0.02)
+    assert (folder / "volumes" / "rho_std.sgy").exists()
+    assert run(AT_WELL, "--segy", "volumes").exit_code == 0
+    refused = run(MODEL)
+    assert (refused.exit_code, "other settings" in refused.output) == (2, True)
+    assert run(MODEL, "--overwrite").exit_code == 0
+
+
+def test_a_run_in_which_nothing_converges_fails(run):
+    result = run(MODEL.replace("ricker", "scale = 1e-6\nricker").replace("0.002", "1e-9"))
+    assert (result.exit_code, "wavelet's scale" in result.output) == (1, True)
+
+
+def test_a_well_in_depth_with_checkshots_and_an_estimated_wavelet(read, folder, truth):
+    fine = np.linspace(TIME[0] - 0.01, TIME[-1] + 0.01, 900)
+    logs = [np.interp(fine, TIME, log) for log in truth[:, 4]]
+    depth = 1500 + np.cumsum(logs[0]) * (fine[1] - fine[0]) / 2
+    save(folder / "well.csv", "depth_m,vp_m_s,vs_m_s,rho_kg_m3", depth, *logs)
+    save(folder / "shots.csv", "depth_ft,twt_ms", depth[::200] / 0.3048, 1e3 * fine[::200])
+    model = AT_WELL.replace("ricker = 35\nsamples", "estimate")
+    job = read(model.replace("inline", 'checkshots = "shots.csv"\ninline'))
+    assert np.corrcoef(job["wavelet"][0], WAVELET)[0, 1] > 0.95
+
+
+def test_volumes_units_a_wavelet_file_and_a_prior(read, folder):
+    number = np.arange(COUNT)
+    words = {9: 10 + number // 3, 13: 20 + number % 3, (109, "h"): 1000}
+    write_traces(folder / "vp.sgy", np.outer(number > 0, np.full(40, 3.25)), words)
+    save(folder / "w.csv", "amplitude,time_ms", [1, -0.5, 0.25], [0, 4, 8])
+    job = read(
+        '[gathers]\nangles = [10, 30]\n[background]\ntype = "VTI"\nfile = "well.csv"\n'
+        'vp = "vp.sgy"\ndelta = 0.1\nunits = {vp = "km/s", rho = "g/cc"}\n'
+        'header_bytes = {inline = 9, crossline = [13, "int32"]}\n'
+        '[wavelet]\nfile = "w.csv"\nscale = 2\n'
+        "[prior]\nstd = {vp = 0.2}\ncorrelation = {vp.vs = 0.5}\n"
+    )
+    assert_array_equal(job["gathers"].theta, [15, 25])
+    assert_array_equal(job["wavelet"], [0, 0, 2, -1, 0.5])
+    medium = job["background"]
+    assert_allclose(
+        [medium.vp[0], medium.vs[0], medium.rho[0], medium.delta[0]], [3.25, 1.5, 2.3, 0.1]
+    )
+    assert job["units"] == {"vp": "km/s", "vs": "km/s", "rho": "g/cm3"}
+    assert job["prior"].correlation == {("vp", "vs"): 0.5}
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (MODEL.replace("[noise]", "[nois]"), "did you mean 'noise'"),
+        (MODEL.replace("vs = 1500", ""), "vs missing"),
+        (MODEL.replace("vs = 1500", "vs = 4000"), "line 2, [background]"),
+        (MODEL.replace("rho = 2300", "rho = 2.3"), "not in SI units"),
+        (MODEL.replace("vp = 3000", 'vp = "none.sgy"'), "there is no file"),
+        (MODEL.replace("ricker = 35", 'ricker = "35 Hz"'), "line 8, [wavelet]"),
+        (MODEL.replace("ricker = 35\nsamples", "estimate"), "at a [well]"),
+        (MODEL.replace("0.002", "0"), "positive sigma"),
+        (MODEL + "[gathers]\ntimes = [1000, 1100]", "run from 1 to 1.156 s"),
+        (MODEL + "[gathers]\nangles = 30", "a list of 2 numbers"),
+        (MODEL + "[gathers]\nheader_bytes = {angle = [1, 2, 3]}", "give one from 1"),
+        (MODEL + '[fit]\nfree = ["epsilon"]', "unknown free parameter"),
+        (AT_WELL.replace("crossline = 21", ""), "3 gathers match"),
+        (AT_WELL.replace("0.03", "32"), "in seconds"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_no_store(run, folder, model, message):
+    result = run(model)
+    assert result.exit_code == 2, result.output
+    assert result.output.count("\n") == 1
+    assert "model.toml" in result.output
+    assert message in result.output
+    assert not (folder / "r.zarr").exists()

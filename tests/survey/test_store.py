@@ -1,0 +1,183 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import segyio
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import inversion as inv
+import jaxrt as rt
+from inversion._survey.store import Store
+from tests.gathers.segy_files import write_traces
+from tests.survey.made_up import BACKGROUND, COUNT, THETA, TIME, WAVELET, background, invert
+
+SAMPLES = Path(__file__).parent / "samples"
+COUNTS = {"converged": COUNT - 3, "no_data": 1, "not_finite": 2}
+
+
+@pytest.fixture(scope="module")
+def finished(survey, tmp_path_factory):
+    store = tmp_path_factory.mktemp("finished") / "result.zarr"
+    assert invert(survey, store) == COUNTS
+    return store
+
+
+@pytest.fixture
+def store(finished, tmp_path):
+    return Path(shutil.copytree(finished, tmp_path / "result.zarr"))
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_xarray_opens_what_fit_gather_gives(survey, finished, truth):
+    result = xr.open_zarr(finished)
+    data = inv.read_gathers(survey / "gathers.sgy", mute_zeros=True)[:]
+    fit = inv.fit_gather(data, background(), THETA, WAVELET, sigma=0.002)
+    assert_array_equal(result.vs, fit.parameters["vs"].astype("f4"))
+    assert_array_equal(result.rho_std, fit.std["rho"].astype("f4"))
+    assert_array_equal(result.status, fit.status)
+    assert_array_equal(result.status[[2, 5, 7, 8]], [3, 4, 4, 0])
+    assert_allclose(result.coverage[[0, 2, 8]], [1, 0, 0.75])
+    assert np.nanstd(result.vp - truth[0]) < 0.4 * np.std(truth[0])
+    assert_allclose(result.time, TIME)
+    assert (result.vp.units, result.rho_std.units, result.time.units) == ("m/s", "kg/m3", "s")
+    assert (result.format_version, result.settings["noise"]["sigma"]) == (1, 0.002)
+    cube = result.vp.set_index(gather=["inline", "crossline"]).unstack()
+    assert_array_equal(cube.sel(inline=11, crossline=21), result.vp[4])
+
+
+@pytest.mark.parametrize("last", ["vs", "coverage"])
+def test_a_run_that_stops_within_a_batch_resumes(survey, finished, tmp_path, monkeypatch, last):
+    write, written = Store.write, []
+
+    def fail_in_third_batch(self, batch, arrays, status):
+        if batch.start == 10:
+            for name in list(arrays)[: list(arrays).index(last) + 1]:
+                self.group[name][batch] = -1
+            raise KeyboardInterrupt
+        write(self, batch, arrays, status)
+
+    monkeypatch.setattr(Store, "write", fail_in_third_batch)
+    with pytest.raises(KeyboardInterrupt):
+        invert(survey, tmp_path / "r.zarr")
+    with pytest.raises(ValueError, match="14 gathers are still pending"):
+        inv.export_segy(tmp_path / "r.zarr", tmp_path)
+    monkeypatch.setattr(Store, "write", lambda s, b, *a: (written.append(b.start), write(s, b, *a)))
+    assert invert(survey, tmp_path / "r.zarr", batch_size=7) == COUNTS
+    assert written == [10, 15, 20]
+    assert contents(tmp_path / "r.zarr") == contents(finished)
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({"sigma": 0.0021}, "noise.sigma"),
+        ({"wavelet": 1.001 * WAVELET}, "wavelet"),
+        ({"prior": {"vp": 300}}, "prior"),
+        ({"free": ["vp", "vs"]}, "free"),
+        ({"forward": lambda upper, lower, *angles: rt.exact(lower, upper, *angles)}, "forward"),
+        ({"background": background().replace(vs=np.full(40, 1501))}, "background.vs"),
+    ],
+)
+def test_other_settings_are_refused_by_name(survey, finished, store, change, name):
+    with pytest.raises(ValueError, match=f"other settings .*{name}"):
+        invert(survey, store, **change)
+    assert contents(store) == contents(finished)
+
+
+def test_moved_data_resume_but_changed_data_do_not(survey, store, tmp_path):
+    raw = bytearray((survey / "gathers.sgy").read_bytes())
+    (tmp_path / "gathers.sgy").write_bytes(raw)
+    assert invert(tmp_path, store) == COUNTS
+    raw[-50] ^= 1
+    (tmp_path / "gathers.sgy").write_bytes(raw)
+    with pytest.raises(ValueError, match="gathers.sha256"):
+        invert(tmp_path, store)
+
+
+def test_overwrite_replaces_a_store_and_nothing_else(survey, store, tmp_path):
+    invert(survey, store, sigma=0.004, overwrite=True)
+    assert_allclose(xr.open_zarr(store).sigma[0], 0.004)
+    assert list(tmp_path.iterdir()) == [store]
+    for precious in (tmp_path, survey / "model.toml"):
+        with pytest.raises(ValueError, match="not a jaxrt survey"):
+            invert(survey, precious, overwrite=True)
+    assert list(tmp_path.iterdir()) == [store]
+
+
+def test_a_newer_format_is_refused(survey, store):
+    for name in (".zattrs", ".zmetadata"):
+        text = json.dumps(json.loads((store / name).read_text()))
+        (store / name).write_text(text.replace('"format_version": 1', '"format_version": 2'))
+    with pytest.raises(ValueError, match="format version 2"):
+        invert(survey, store, overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"background": rt.Isotropic(np.full(40, 3.0), 1.5, 2.3)}, "not in SI units"),
+        ({"background": rt.Isotropic(np.full(30, 3e3), 1500, 2300)}, r"must be \(40,\)"),
+        ({"sigma": np.ones(7)}, "does not broadcast"),
+        ({"batch_size": 0}, "positive"),
+    ],
+)
+def test_mistakes_leave_no_store(survey, tmp_path, options, message):
+    with pytest.raises(ValueError, match=message):
+        invert(survey, tmp_path / "r.zarr", **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_volumes_are_matched_by_location_and_interpolated(survey, tmp_path):
+    number = np.arange(COUNT)[:0:-1]  # Reversed, and without the first gather.
+    traces = 2900.0 + 8 * number[:, None] + 2 * np.arange(30)
+    traces[number == 3, 10] = -999.25
+    words = {189: 10 + number // 3, 193: 20 + number % 3, (109, "h"): 992}
+    volume = inv.read_gathers(write_traces(tmp_path / "vp.sgy", traces, words, dt=0.008))
+    invert(survey, tmp_path / "volume.zarr", volumes={"vp": volume})
+    vp = 2902.0 + 8 * np.arange(COUNT)[:, None] + np.arange(40)
+    vp[[0, 3]] = np.nan
+    invert(survey, tmp_path / "array.zarr", background=rt.Isotropic(vp, *BACKGROUND[1:]))
+    found, expected = (xr.open_zarr(tmp_path / f"{name}.zarr") for name in ("volume", "array"))
+    assert_array_equal(found.status[:5], [4, 0, 3, 4, 0])
+    assert_allclose(found.vp, expected.vp, rtol=1e-6)
+
+
+def test_segy_export(finished, tmp_path):
+    paths = inv.export_segy(finished, tmp_path / "out")
+    assert [path.stem for path in paths] == ["vp", "vp_std", "vs", "vs_std", "rho", "rho_std"]
+    result = xr.open_zarr(finished)
+    with segyio.open(paths[3]) as file:
+        assert b"format version 1" in file.text[0]
+        assert_allclose(file.samples, 1e3 * TIME)
+        assert_array_equal(file.ilines, np.arange(10, 18))
+        assert_array_equal(file.attributes(233)[:], result.status)
+        assert_array_equal(file.trace.raw[:], result.vs_std.where(result.status == 0, 0))
+    volume = inv.read_gathers(paths[0])
+    assert_array_equal(volume[:][:, 0], result.vp)
+    assert_allclose(volume.locations["x"], result.x, rtol=1e-15)
+
+    assert inv.export_segy(finished, tmp_path / "out") == paths
+    paths[2].write_text("mine")
+    with pytest.raises(FileExistsError, match="vs.sgy"):
+        inv.export_segy(finished, tmp_path / "out")
+    assert paths[2].read_text() == "mine"
+
+
+def test_stored_samples_of_format_version_1_still_open(tmp_path):
+    shutil.unpack_archive(SAMPLES / "survey-v1.zarr.zip", store := tmp_path / "survey.zarr")
+    result = xr.open_zarr(store)
+    assert (result.format, result.format_version) == ("jaxrt-survey", 1)
+    assert_array_equal(result.status, [0, 3])
+    assert_array_equal(result.crossline, [20, 21])
+    assert_allclose([result.vp[0, 6], result.vp_std[0, 6]], [3266.5168, 81.42497], rtol=1e-6)
+    stored = inv.read_gathers(SAMPLES / "export-v1.sgy")
+    assert_array_equal(stored[:][:, 0], result.vp)
+    assert_allclose(stored.time, result.time)
+    exported = inv.export_segy(store, tmp_path)[0]
+    assert exported.read_bytes() == (SAMPLES / "export-v1.sgy").read_bytes()
