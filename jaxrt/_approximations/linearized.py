@@ -4,6 +4,7 @@ Equation numbers are the paper's. What depends on the media alone is worked out 
 the angles.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -175,7 +176,8 @@ def _coefficients_at(theta: Number, contrast: _Contrast, phi: Number) -> Any:
     d_group = (n @ along) * (1 - tan * tan) * 0.5 - 2 * tan * (Vector(cos, 0, -sin) @ along)
     tpp = 1 - (contrast.rho + d_group) * 0.5
 
-    r = where(contrast.vs > 0, contrast.vs, 0.5)
+    # In water there are no shear waves, and about a background of water no theory of them.
+    r, has_theory = where(contrast.vs > 0, contrast.vs, 0.5), contrast.vs > 0
     sin_s = r * sin
     cos_s = (1 - sin_s * sin_s) ** 0.5
 
@@ -185,7 +187,7 @@ def _coefficients_at(theta: Number, contrast: _Contrast, phi: Number) -> Any:
         force = stress @ travel / r + n * (contrast.rho * (2 * r * (n @ travel) - 1))
         force /= 2 * cos_s * (r * cos - down * cos_s)
         waves = {"SV": Vector(cos_s, 0, -down * sin_s) @ force, "SH": force[1]}
-        return {mode: where(vs > 0, x, 0) for mode, x in waves.items()}
+        return {mode: where(vs > 0, where(has_theory, x, math.nan), 0) for mode, x in waves.items()}
 
     return (
         {"P": _terms_at(contrast, phi).at(sin, cos), **shear_waves(-1, contrast.vs_above)},
