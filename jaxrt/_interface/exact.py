@@ -48,8 +48,8 @@ def exact(
         incident: "P"; "SV" or "SH" in an isotropic or VTI medium; "S1" (fast) or "S2" (slow).
         shear: "polarized" splits the summed shear motion into SV, in the plane of incidence, and
             SH, which is smooth through shear singularities. "split" gives the modes S1 and S2.
-        attenuation_angle: for an inhomogeneous wave in a `Viscoelastic` medium, the angle from
-            its direction of travel to that of its decay, in degrees, in the sense of theta.
+        attenuation_angle: for an inhomogeneous wave in a `Viscoelastic` medium: it decays
+            fastest along theta - attenuation_angle, as in Pšenčík, Wcisło & Daley (2021).
             Scattered waves take the root nearest the elastic one, with Re q + Im q > 0.
         from_below: the wave comes up through `lower`, with theta measured from -z.
     """

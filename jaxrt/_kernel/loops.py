@@ -30,13 +30,8 @@ StageRunner = Callable[[Stage, list[Array], Shape], Sequence[Array]]
 def run_on_accelerator(
     *arrays: Array, formula: Formula, domain: Shape, shapes: Sequence[Shape]
 ) -> list[Array]:
-    """Plain elementwise operations, which these back ends fuse by themselves."""
-
-    def run_stage(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
-        return lax.optimization_barrier(_elementwise(stage, inputs, shape, lambda x: x))
-
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
-    return _in_blocks(formula, plan, run_stage, arrays, domain, shapes, block_points=2**20)
+    return _in_blocks(formula, plan, _behind_a_barrier, arrays, domain, shapes, block_points=2**20)
 
 
 def run_on_cpu(
@@ -50,6 +45,11 @@ def run_on_cpu(
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
     block_points = min(max(2**20 // max(width, 1), 2048), 2**15)
     return _in_blocks(formula, plan, _as_reduction, arrays, domain, shapes, block_points)
+
+
+def _behind_a_barrier(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
+    """Plain elementwise operations, which accelerator back ends fuse by themselves."""
+    return lax.optimization_barrier(_elementwise(stage, inputs, shape, lambda x: x))
 
 
 def _as_reduction(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:

@@ -53,6 +53,16 @@ def leans_negative(x: Number) -> Condition:
     return x.real + x.imag < 0
 
 
+def along(direction: Vector, vector: Vector) -> Vector:
+    """The vector or its negative, whichever has Re(g·p) > 0.
+
+    An evanescent wave can make that zero by symmetry. Then Im(g·p) decides, and after it g_y.
+    """
+    product, across = vector @ direction, vector[1].real + vector[1].imag
+    lean = product.real + product.imag * precision() ** 0.5 + across * precision() ** 0.7
+    return negate_where(lean < 0, vector)
+
+
 def unit(vector: Vector) -> Vector:
     """The vector scaled to g·g = 1, without conjugate. Its sign is the caller's to fix."""
     square = vector @ vector

@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import Self
 
 import jax
+from jax import lax
 
 from jaxrt._kernel import polynomial as poly
 from jaxrt._kernel.matrix import Matrix, Vector
-from jaxrt._kernel.number import ONE, Number, negate_where, precision, where
+from jaxrt._kernel.number import ONE, Number, precision, where
 from jaxrt._kernel.polynomial import Polynomial
-from jaxrt._kernel.singular import root_of_modulus, unit
+from jaxrt._kernel.singular import along, root_of_modulus, unit
 from jaxrt._media import voigt
 from jaxrt._waves import shear
 from jaxrt._waves.base import Slowness, Wave, Waves
@@ -110,23 +111,31 @@ class LocalAnisotropic:
 
 def p_polarization(singular: Matrix, p: Number, q: Number) -> Vector:
     """The unit null vector of M, along the slowness. At a simple root, adj M is g gᵀ, scaled."""
-    slowness = Vector(p, 0, q)
-    g = unit(singular.adjugate() @ slowness)
-    return negate_where(g @ slowness < 0, g)
+    x, y, z = singular.adjugate().rows
+    weight, row = where(abs(x[0]) > abs(z[2]), (x[0], x), (z[2], z))
+    return along(Vector(p, 0, q), unit(where(abs(y[1]) > abs(weight), y, row)))
 
 
-def most_evanescent(scores: list[Number], roots: list[Number]) -> Number:
-    """The root with the least score."""
-    best, root = scores[0], roots[0]
-    for score, other in zip(scores[1:], roots[1:], strict=True):
-        best, root = where(score < best, (score, other), (best, root))
-    return root
+def p_root(medium: LocalAnisotropic, p: Number, cubic: Polynomial, roots: list[Number]) -> Number:
+    """Which of the three down-going roots is P, with its derivatives.
 
-
-def evanescence_score(medium: LocalAnisotropic, p: Number, q: Number) -> Number:
-    """Re q², which is least for P. Of a conjugate pair in q², P has the negative Im q²."""
-    square = q * q
-    return where(medium.is_pure_sh(p, q), 1e30, square.real + square.imag * precision() ** 0.5)
+    A real root is P if it lies on the innermost sheet. Failing that, P is the evanescent one with
+    the least Re q², and of a conjugate pair in q² the one with Im q² < 0. Where a concave sheet
+    leaves none evanescent, it is the least q, which the evanescent root turned into.
+    """
+    best = root = None
+    for q in lax.stop_gradient(roots):
+        singular, square = medium.christoffel(p, q.real).shifted(-medium.rho), q * q
+        is_innermost = (singular.trace() < 0) & (singular.adjugate().trace() > 0)
+        # Rounding gives a double real root an imaginary part of order sqrt(eps).
+        score = where(
+            abs(q.imag) <= precision() ** (1 / 3),
+            where(is_innermost, -1e30, 1e3 + q.real),
+            square.real + square.imag * precision() ** 0.5,
+        )
+        score = where(medium.is_pure_sh(p, q), 1e30, score)
+        best, root = (score, q) if best is None else where(score < best, (score, q), (best, root))
+    return poly.follow_root(cubic, lax.stop_gradient(root))
 
 
 class AnisotropicWaves(Waves):

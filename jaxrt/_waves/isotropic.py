@@ -69,13 +69,13 @@ _COLUMNS = {"P": 0, "SV": 1, "S1": 1, "SH": 2, "S2": 2}
 
 
 def _inhomogeneous(squared: Number, sin: Number, cos: Number, angle: Number) -> Slowness:
-    """The slowness P n + i A m, with n along (sin, cos), m `angle` further on, and this square."""
+    """The slowness P n + i A m, with n along (sin, cos), m `angle` nearer z, and this square."""
     sin_angle, cos_angle = sin_cos(angle)
     product = squared.imag / cos_angle
     travel = ((squared.real + (squared.real**2 + product**2) ** 0.5) * 0.5) ** 0.5
     decay = 0.5j * product / travel
-    p = travel * sin + decay * (sin * cos_angle + cos * sin_angle)
-    q = travel * cos + decay * (cos * cos_angle - sin * sin_angle)
+    p = travel * sin + decay * (sin * cos_angle - cos * sin_angle)
+    q = travel * cos + decay * (cos * cos_angle + sin * sin_angle)
     return Slowness(p, q, squared)
 
 

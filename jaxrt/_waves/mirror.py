@@ -17,8 +17,7 @@ from jaxrt._kernel.singular import outgoing_root, root_of_modulus
 from jaxrt._waves.anisotropic import (
     AnisotropicWaves,
     LocalAnisotropic,
-    evanescence_score,
-    most_evanescent,
+    p_root,
 )
 from jaxrt._waves.base import Slowness, Wave, Waves
 
@@ -52,9 +51,7 @@ class LocalMirror(LocalAnisotropic):
         total = negate_where(larger_is_backward | (total.imag < 0), total)
 
         cubic = poly.multiply([ONE, -q], [ONE, -total, product])
-        candidates = lax.stop_gradient([q, *poly.quadratic_roots(total, product)])
-        scores = [evanescence_score(self, p, root) for root in candidates]
-        q_p = poly.follow_root(cubic, most_evanescent(scores, candidates))
+        q_p = p_root(self, p, cubic, [q, *poly.quadratic_roots(total, product)])
         return AnisotropicWaves(self, p, cubic, q_p)
 
     def reflected(self, mode: str, incident: Wave, roots: Any = None) -> Waves:

@@ -55,8 +55,8 @@ def split_basis(slowness: Matrix, polarization: Matrix, traction: Matrix) -> Mat
 
     # Beside a singularity rounding picks S1, so S2 is made to carry the rest of the energy.
     plane, stress = (Matrix(*matrix.columns[1:]) for matrix in (polarization, traction))
-    overlap = plane @ stress.T
-    a, b = (overlap + overlap.T) @ fast
+    overlap = Matrix(*(row.conjugate() for row in plane.rows)) @ stress.T
+    a, b = overlap.T @ fast.conjugate() + (overlap @ fast).conjugate()
     is_close = (abs(gap) < precision() ** 0.25) & (abs(a) + abs(b) > precision() ** 0.25)
     slow = where(is_close, Vector(-b, a), slow)
 

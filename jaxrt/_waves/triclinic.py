@@ -9,7 +9,6 @@ import dataclasses
 from typing import NamedTuple
 
 import jax
-from jax import lax
 
 from jaxrt._kernel import iteration
 from jaxrt._kernel import polynomial as poly
@@ -19,11 +18,9 @@ from jaxrt._kernel.polynomial import Polynomial
 from jaxrt._waves.anisotropic import (
     AnisotropicWaves,
     LocalAnisotropic,
-    evanescence_score,
-    most_evanescent,
+    p_root,
 )
 from jaxrt._waves.base import Slowness, Wave, Waves
-from jaxrt._waves.shear import is_real
 
 
 class Sextics(NamedTuple):
@@ -94,13 +91,4 @@ class LocalTriclinic(LocalAnisotropic):
         cubic = poly.follow_factor(factored, roots.cubic)
         if not roots.each:
             return AnisotropicWaves(self, p, cubic, poly.extreme_root(cubic, side=-1))
-        scores = [self._p_score(p, root) for root in roots.each]
-        q_p = lax.stop_gradient(most_evanescent(scores, roots.each))
-        return AnisotropicWaves(self, p, cubic, poly.follow_root(cubic, q_p))
-
-    def _p_score(self, p: Number, q: Number) -> Number:
-        """Least for P: the real root on the innermost sheet, or else the most evanescent."""
-        singular = self.christoffel(p, q.real).shifted(-self.rho)
-        is_innermost = (singular.trace() < 0) & (singular.adjugate().trace() > 0)
-        score = evanescence_score(self, p, q)
-        return where(is_real(q), where(is_innermost, -1e30, score + 1e3), score)
+        return AnisotropicWaves(self, p, cubic, p_root(self, p, cubic, roots.each))

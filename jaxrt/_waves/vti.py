@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import Number, negate_where, precision, where
-from jaxrt._kernel.singular import leans_negative, outgoing_root, root_of_modulus, unit
+from jaxrt._kernel.singular import along, leans_negative, outgoing_root, root_of_modulus, unit
 from jaxrt._waves.base import Slowness, Wave, Waves
 from jaxrt._waves.shear import is_faster
 
@@ -64,7 +64,7 @@ class LocalVTI(NamedTuple):
         xz = (self.c13 + self.c55) * p * q
         x, z = (p, q) if mode == "P" else (q, -p)
         g = unit(Vector(zz * x - xz * z, 0, xx * z - xz * x))
-        return negate_where(g[0] * p + g[2] * q < 0 if mode == "P" else leans_negative(g[0]), g)
+        return along(Vector(p, 0, q), g) if mode == "P" else negate_where(leans_negative(g[0]), g)
 
     def traction(self, p: Number, q: Number, g: Vector) -> Vector:
         x, y, z = g

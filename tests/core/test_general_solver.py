@@ -31,7 +31,10 @@ def check_against_oracle(upper, lower, theta, phi, mode="P"):
     assert np.isfinite(expected.split).mean() > 0.6
     assert_close(run(rt.exact, upper, lower, theta, phi, incident=mode), expected.polarized, 1e-9)
     shares = run(rt.energy, upper, lower, theta, phi, incident=mode)
-    assert_close(shares, expected.energy, 1e-9)
+    # Where the incident flux nearly vanishes, the eigenvectors' own energy balance fails.
+    is_lost = abs(expected.energy.sum(-1) - 1) > 1e-10
+    assert is_lost.mean() < 0.005
+    assert_close(shares[~is_lost], expected.energy[~is_lost], 1e-9)
     assert np.nanmax(abs(shares.sum(-1) - 1)) < 1e-10
 
 

@@ -92,8 +92,11 @@ def outgoing_waves(medium, horizontal, direction, radial, across):
 
     g = states[..., :3]
     along = dot(g[..., 0, :], horizontal) + g[..., 0, 2] * q[..., 0]
+    lean = dot(g[..., 0, :], across)
     signs = _with_shear_sign(g, radial[..., None, :], across[..., None, :])
-    signs[..., 0] = np.where(along.real < 0, -1, 1)
+    signs[..., 0] = np.where(
+        along.real + 1e-8 * along.imag + 1e-11 * (lean.real + lean.imag) < 0, -1, 1
+    )
     return states * signs[..., None]
 
 
