@@ -141,7 +141,7 @@ def of_demo(fit: Fit) -> "Figure":
 
 def _beside_fit(figure: "Figure", fit: Fit) -> Any:
     """Draw the fit on the left, and return the part of the figure that is still empty."""
-    left, right = figure.subfigures(1, 2, width_ratios=(1.15, 1))
+    left, right = figure.subfigures(1, 2, width_ratios=(1.15, 1), squeeze=False)[0]
     top, _ = inv.plot.fit(fit, ax=left.subplots(2, sharex=True, height_ratios=(2, 1)))
     top.set_title("picks and fit")
     return right

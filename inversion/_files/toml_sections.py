@@ -82,7 +82,7 @@ class Section:
 
     def flattened(self) -> "Section":
         """With dotted names in place of the inner tables that TOML makes of `upper.vp = 1`."""
-        entries = {}
+        entries: dict[str, Any] = {}
         for key, value in self.entries.items():
             inner = value if isinstance(value, dict) else {"": value}
             entries |= {f"{key}.{name}".rstrip("."): item for name, item in inner.items()}

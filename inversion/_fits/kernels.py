@@ -63,7 +63,7 @@ def layer_sensitivity(
     theta: ArrayLike,
     phi: ArrayLike = 0.0,
     mode: str | None = None,
-    forward: theory.Forward = getattr(rt, "layered", None),
+    forward: theory.Forward = rt.layered,
     *,
     incident: str | None = None,
     free: Sequence[str] | None = None,

@@ -96,7 +96,8 @@ def build_model(
     layer_roles = ["layer"] if count == 1 else [f"layer{i + 1}" for i in range(count)]
     roles = ["upper", *layer_roles, "lower"]
     bare_role = "layer" if count else "lower"
-    parts, values = [], {}
+    parts: list[Part] = []
+    values: Values = {}
     for medium, role in zip(media, roles, strict=True):
         parts.append(Part.of(require_medium(medium, role), role, role == bare_role, spelled))
         values |= parts[-1].values(medium)

@@ -101,7 +101,7 @@ def fit_layer(
     free: Sequence[str] = ("thickness", "vp", "vs", "rho"),
     sigma: Data | None = None,
     prior: Data | None = None,
-    forward: theory.Forward = getattr(rt, "layered", None),
+    forward: theory.Forward = rt.layered,
     *,
     incident: str | None = None,
     scale: ArrayLike | None = None,

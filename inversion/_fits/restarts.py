@@ -16,6 +16,9 @@ from .parameters import Part
 
 _THICKNESS_FACTORS = (0.7, 1.4)
 _SPEEDS = {"vp", "vs", "c11", "c33", "epsilon"}
+_ODD = {"chi_x", "chi_y", "c14", "c25"} | {
+    f"{stem}{pair}" for stem in ("epsilon_", "c") for pair in (15, 24, 34, 35, 46, 56)
+}
 _SPEED_FACTORS = (1.12, 0.9, 1.05, 0.95, 1.025, 0.975)
 _NEAR_CRITICAL = 0.85  # As a share of the critical horizontal slowness.
 
@@ -50,6 +53,20 @@ class _Hop(eqx.Module):
 
     def __call__(self, start: Values, best: Values) -> Values:
         return best | {self.name: best[self.name] * self.factor}
+
+
+class _Mirror(eqx.Module):
+    """From the best so far, mirrored in the horizontal plane and pushed off that symmetry.
+
+    Under an isotropic or VTI rock, rpp is even in the moduli that change sign in the mirror. So a
+    descent that starts with them at zero keeps them there, on a saddle, and every other minimum
+    has a twin.
+    """
+
+    pushes: Values
+
+    def __call__(self, start: Values, best: Values) -> Values:
+        return best | {name: push - best[name] for name, push in self.pushes.items()}
 
 
 class _Wrap(eqx.Module):
@@ -87,9 +104,21 @@ def restarts_for(model: Model, free: Collection[str], start: Values) -> list[Any
         if azimuth:
             turns = (90.0, -90.0, 180.0) if "tilt" in part.fields else (45.0, 90.0)
             rules += [_Turn({azimuth: turn}, anisotropy) for turn in turns]
+        if pushes := _pushes(part, free, start):
+            rules += [_Mirror(pushes), _Mirror({name: 0 * push for name, push in pushes.items()})]
     if thicknesses := tuple(name for name in model.thicknesses if name in free):
         rules += [_Stretch(thicknesses, factor) for factor in _THICKNESS_FACTORS]
     return rules
+
+
+def _pushes(part: Part, free: Collection[str], start: Values) -> Values:
+    """Small changes, in no special direction, to the free moduli that a mirror reverses."""
+    names = [name for field, name in part.name_of.items() if field in _ODD and name in free]
+    typical, xp = part.typical(start), namespace(start)
+    return {
+        name: xp.asarray(0.02 * np.cos(2.4 * i) * xp.min(typical[name]))
+        for i, name in enumerate(names)
+    }
 
 
 def _near_angles(model: Model, start: Values) -> Subset:

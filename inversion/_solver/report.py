@@ -104,8 +104,7 @@ def _constraint(solution: "Solution") -> str:
     resolved = [name for name in solution.names if name not in unresolved]
     return (
         f"The data constrain {', '.join(resolved) or 'no parameter on its own'}. "
-        f"They do not constrain {', '.join(unresolved)}: those values owe more to the start or "
-        "the prior than to the data."
+        f"They do not constrain {', '.join(unresolved)}: do not rely on those values."
     )
 
 
@@ -126,7 +125,12 @@ def _rival(solution: "Solution") -> str:
     rival = solution.rival
     if rival is None or np.isnan(rival.misfit):
         return ""
-    values = ", ".join(f"{name} {value:.4g}" for name, value in rival.parameters.items())
+    best = solution.parameters
+    values = ", ".join(
+        f"{name} {value:.4g}"
+        for name, value in rival.parameters.items()
+        if abs(value - best[name]) > 1e-3 * abs(value)
+    )
     verdict = "rule it out" if rival.delta_chi_square > RULED_OUT else "cannot tell the two apart"
     return (
         f"Rival minimum: {values}. Its misfit is {rival.misfit:.3g} times the noise "

@@ -73,7 +73,8 @@ class Search(eqx.Module):
         chi_square = self._chi_square(best, location)
         jacobian = jnp.where(has_failed, 0, point.jacobian * signs)
 
-        distance = jnp.where(moved.any(axis=0), jnp.abs(ends - x) / location.typical, 0)
+        distance = jax.vmap(lambda end: self._distance(end, x, location))(ends)
+        distance = jnp.where(moved.any(axis=0), distance, 0)
         rival_costs = jnp.where(distance.max(axis=1) > _DISTINCT, costs, jnp.inf)
         rival = jnp.argmin(rival_costs)
         rival_x, rival_chi_square, rival_excess = _blank(
@@ -136,6 +137,12 @@ class Search(eqx.Module):
         begin = (unstarted(self.problem, start, location), start)
         (best, _), records = jax.lax.scan(descend, begin, jnp.arange(len(plan)))
         return best, records
+
+    def _distance(self, a: Vector, b: Vector, location: Location) -> Vector:
+        """In typical sizes. Angles on either side of a wrap come together when both are shifted."""
+        shifted = [x + location.typical / 2 for x in (a, b)]
+        c, d = (self._apply(self.canonical, x, x, location) for x in shifted)
+        return jnp.minimum(jnp.abs(a - b), jnp.abs(c - d)) / location.typical
 
     def _apply(
         self, rule: Values | Rule | None, x: Vector, current: Vector, location: Location

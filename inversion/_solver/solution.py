@@ -17,6 +17,7 @@ from .uncertainty import is_resolved
 
 # A misfit exceeds the noise if noise alone would reach it less often than this.
 _FALSE_ALARM_RATE = 1e-3
+_TIE = 0.01  # Two minima whose χ² differ by less are equally good.
 
 
 class Rival(NamedTuple):
@@ -89,16 +90,21 @@ class Solution(eqx.Module):
     @property
     def resolved(self) -> Values:
         """Whether the data constrain each parameter, by name and for each location."""
-        return self._search.problem.by_name(
-            is_resolved(self._outcome.x, self._outcome.uncertainty, self._locations)
+        outcome = self._outcome
+        resolved = is_resolved(outcome.x, outcome.uncertainty, self._locations)
+        # A prior about zero is not narrowed much by data that cannot tell x from -x.
+        has_twin = abs(outcome.x + outcome.rival_x) < 0.1 * abs(outcome.x - outcome.rival_x)
+        has_twin &= (outcome.rival_excess < _TIE)[..., None] & (
+            outcome.uncertainty.prior_std < np.inf
         )
+        return self._search.problem.by_name(resolved & ~has_twin)
 
     @property
     def unresolved(self) -> list[str]:
         """The free names that the data do not constrain, at one fitted location or more.
 
         Such a parameter has a standard deviation above twice its typical size, or keeps more
-        than half of its prior variance.
+        than half of its prior variance, or has a prior and fits as well with its sign reversed.
         """
         is_fitted = np.isfinite(self._outcome.x).all(axis=-1)
         return [

@@ -62,7 +62,7 @@ def solve(
             about 2.4 sigma on.
         optimizer: An Optax optimizer to use in place of Levenberg-Marquardt. It sees each
             parameter divided by its typical size.
-        max_steps: The limit for each descent; by default 300, or 5,000 with an `optimizer`.
+        max_steps: The limit for each descent; by default 1,000, or 5,000 with an `optimizer`.
         typical: The size against which a parameter's changes and uncertainty count as large;
             by default that of its start, or 1 if that is zero.
         restarts: Further guesses to descend from. Each is a dict of values that replace the
@@ -120,7 +120,7 @@ def solve(
 
 def _method(optimizer: Any, max_steps: int | None) -> LevenbergMarquardt | OptaxDescent:
     if max_steps is None:
-        max_steps = 300 if optimizer is None else 5000
+        max_steps = 1000 if optimizer is None else 5000
     if not isinstance(max_steps, int | np.integer) or not 0 <= max_steps < 2**31 - 1:
         raise ValueError(f"max_steps must be a whole number from 0 to 2e9, not {max_steps!r}")
     limit: Any = np.array(max_steps, np.int32)  # As an array, a new limit compiles nothing.

@@ -52,7 +52,7 @@ def coefficient(
         phase = _phase(values)
         jumps = np.flatnonzero(abs(np.diff(phase)) > 170) + 1  # Not to be joined by a line.
         broken = (np.insert(array * 1.0, jumps, np.nan) for array in (theta, phase))
-        bottom.plot(*broken, **(line | {"color": curve.get_color()}))
+        bottom.plot(*broken, **dict(line, color=curve.get_color()))
         bottom.set(ylabel="phase (°)", ylim=(-200, 200), yticks=np.arange(-180, 181, 90))
     style.label_shared_x(top, bottom, style.THETA_LABEL)
 
@@ -91,7 +91,8 @@ def coefficient_map(
         values: A grid with two axes.
         theta: Angles, in degrees, as they were passed to the routine; or a plain vector.
         phi: Azimuths, likewise.
-        part: "real" or "imag", in colours centred on zero; "modulus"; or "phase".
+        part: "real", "imag", "modulus" or "phase". Values of both signs get colours centred on
+            zero.
         polar: Whether the angle is the radius, with azimuth from x towards y. Polar `ax` imply it.
         label: What `values` are, for the colour bar.
         ax: Where to draw.
@@ -99,12 +100,14 @@ def coefficient_map(
     check_name(part, ("real", "imag", "modulus", "phase"), "part")
     values, label = np.asarray(values), style.literal(label)
     if part == "phase":
-        colours = {"cmap": style.CYCLIC, "norm": Normalize(-180, 180)}
+        colours: dict[str, Any] = {"cmap": style.CYCLIC, "norm": Normalize(-180, 180)}
         return _map(_phase(values), theta, phi, polar, f"phase of {label} (°)", ax, colours)
     if part == "modulus":
         return _map(abs(values), theta, phi, polar, f"|{label}|", ax, {"cmap": style.SEQUENTIAL})
     shown = getattr(values, part)
-    colours = {"cmap": style.DIVERGING, "norm": style.centred_on_zero(shown)}
+    colours = {"cmap": style.SEQUENTIAL}
+    if np.any(shown <= 0) and np.any(shown >= 0):
+        colours = {"cmap": style.DIVERGING, "norm": style.centred_on_zero(shown)}
     prefix = "Im " if part == "imag" else "Re " * bool(np.any(abs(values.imag) > 1e-12))
     return _map(shown, theta, phi, polar, prefix + label, ax, colours)
 
@@ -167,7 +170,7 @@ def _map(
     for tick in ax.get_yticklabels():
         tick.set(fontsize="small", bbox={"color": "white", "alpha": 0.7, "pad": 1})
     ax.grid(alpha=0.4)
-    style.add_colorbar(ax, mesh, label, extend=extend, pad=0.08)
+    style.add_colorbar(ax, mesh, label, extend=extend, pad=0.08, shrink=0.8)
     return ax
 
 

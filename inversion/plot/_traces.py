@@ -92,7 +92,7 @@ def log(
     (curve,) = ax.plot(values, down, label=style.legend_label(label), **line)
     if std is not None:
         spread = np.broadcast_to(std, values.shape)
-        band = {"color": curve.get_color(), "alpha": 0.18, "linewidth": 0}
+        band: dict[str, Any] = {"color": curve.get_color(), "alpha": 0.18, "linewidth": 0}
         finite = np.where(np.isinf(spread), np.nan, spread)
         for count in (1, 2):
             ax.fill_betweenx(down, values - count * finite, values + count * finite, **band)

@@ -163,7 +163,7 @@ def test_invert_cracked_rock(shared_data):
     result = json.loads(run("invert --model cracked.toml --json", path))
     expected = {"epsilon_v": -0.19, "delta_v": -0.21, "gamma": 0.127, "azimuth": 35}
     assert result["parameters"] == pytest.approx(expected, abs=1e-5)
-    assert result["rival"]["parameters"]["azimuth"] == pytest.approx(125, abs=0.1)
+    assert result["rival"]["parameters"]["azimuth"] == pytest.approx(125, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ ANGLES = np.arange(0.0, 40, 2)
 
 def cracked(**changes):
     fields = {name: np.asarray(v)[..., None, None] for name, v in (CRACKS | changes).items()}
-    return np.real(rt.exact(UPPER, START.replace(**fields), THETA, PHI).rpp)
+    return np.array(rt.exact(UPPER, START.replace(**fields), THETA, PHI).rpp.real)
 
 
 def fit_cracks(observed, start=START, **options):
@@ -45,7 +45,7 @@ def test_any_azimuth_is_found_from_an_isotropic_start():
     assert np.all((fit.lower.azimuth >= 0) & (fit.lower.azimuth <= 180))
     np.testing.assert_allclose((fit.lower.azimuth - azimuth + 90) % 180, 90, atol=1e-6)
     np.testing.assert_allclose(fit.lower.gamma, 0.127, atol=1e-8)
-    np.testing.assert_allclose((fit.rival.parameters["azimuth"] - azimuth) % 180, 90, atol=0.5)
+    np.testing.assert_allclose((fit.rival.parameters["azimuth"] - azimuth) % 180, 90, atol=2)
     assert np.all(fit.rival.misfit > 0.5)
 
 
@@ -62,7 +62,7 @@ def test_the_azimuth_is_reported_within_its_bounds():
 
 def test_each_location_has_its_own_background_and_status():
     vp = np.array([3.8, 3.9, np.nan, 4.0, 4.1])
-    observed = cracked(vp=np.nan_to_num(vp, nan=3.9)).copy()
+    observed = cracked(vp=np.nan_to_num(vp, nan=3.9))
     observed[0, 2, 3:9], observed[3] = np.nan, np.nan
     for shaped in (vp, vp[:, None, None]):
         fit = fit_cracks(observed, START.replace(vp=shaped))

@@ -75,6 +75,10 @@ def test_triclinic_sandstone_with_a_prior(picks):
     # These two enter the linearized coefficient alone; those others do not enter it at all.
     assert not {"epsilon_16", "epsilon_26"} & set(fit.unresolved)
     assert {"epsilon_46", "epsilon_56"} <= set(fit.unresolved)
+    # Mensch & Rasolofosaon's moduli. A search that keeps the mirror symmetry misses by 12 sigma.
+    for name, true in {"chi_z": -1 / 14.1, "epsilon_16": 0.8 / 14.1, "rho": 2.08}.items():
+        assert abs(fit.parameters[name] - true) < 3 * fit.std[name]
+    assert fit.rival.parameters["chi_x"] == pytest.approx(-fit.parameters["chi_x"], abs=1e-3)
     assert "The data constrain" in str(fit)
 
 

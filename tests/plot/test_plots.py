@@ -84,11 +84,9 @@ def test_kernels():
 
 def test_fit_and_correlation():
     theta = THETA[:7]
-    observed = np.random.default_rng(0).normal(rt.shuey(SHALE, SAND, theta).rpp.real, 0.01, (2, 7))
+    observed = np.random.default_rng(0).normal(rt.exact(SHALE, SAND, theta).rpp.real, 0.01, (2, 7))
     observed[1, 3] = np.nan
-    fit = inv.fit_interface(
-        observed, SHALE, SAND, theta, PHI[:2], ["vp", "vs"], 0.01, forward=rt.shuey
-    )
+    fit = inv.fit_interface(observed, SHALE, SAND, theta, PHI[:2], ["vp", "vs"], 0.01)
     top, bottom = plot.fit(fit)
     np.testing.assert_allclose(top.lines[1].get_ydata(), fit.predicted[1])
     residuals = bottom.collections[0].get_offsets()[:, 1].filled(np.nan)
