@@ -27,7 +27,8 @@ from .whitening import whitening
 
 Data = Float[np.ndarray, "... traces samples"]
 
-_TOLERANCE = 1e-6
+# A fit ends when the next step would move it by this many posterior deviations, in rms.
+_LAST_STEP = 0.05
 _LARGEST_BLOCK = 8192
 # No coefficient comes near this, so louder data are corrupt, or not on the wavelet's scale.
 _LOUDEST_REFLECTION = 10
@@ -70,9 +71,11 @@ class Settings:
                 f"the wavelet's {length} samples times {len(self.names)} free fields exceed the "
                 f"limit of {_LARGEST_BLOCK}; shorten the wavelet, or resample more coarsely"
             )
+        # That step lowers the cost by half its square for each unknown; a datum costs a half.
+        tolerance = _LAST_STEP**2 * len(self.names) / len(self.wavelets)
         self.problem = GatherProblem(
             forward,
-            LevenbergMarquardt(jnp.asarray(max_steps, jnp.int32), _TOLERANCE),
+            LevenbergMarquardt(jnp.asarray(max_steps, jnp.int32), tolerance),
             jnp.asarray(traces.theta),
             jnp.asarray(traces.phi),
             jnp.asarray(self.wavelets),

@@ -18,5 +18,5 @@ def test_boreas(shared_data):
     truth = boreas.load(shared_data)
     exact, inside = boreas.scores(truth, rt.exact, 0.05, draws=8)
     linearized, _ = boreas.scores(truth, rt.linearized, 0.05, draws=8)
-    np.testing.assert_array_less(exact, linearized)
-    np.testing.assert_allclose(inside, 0.95, atol=0.05)
+    assert boreas.error_left(truth, exact) < 0.95 * boreas.error_left(truth, linearized)
+    assert 0.88 < inside.min() < inside.max() < 0.99

@@ -87,7 +87,7 @@ def test_minimum_covariance_and_resolution_are_those_of_dense_algebra(gaps):
     result = fit(observed)
     step, covariance, resolution = dense_posterior(result, observed)
     assert result.converged
-    assert step @ np.linalg.solve(covariance, step) < 1e-3
+    assert step @ np.linalg.solve(covariance, step) < 0.05**2 * len(step)
     values = stacked(result.parameters).T[:, :, None]
     assert_allclose(result.covariance, by_sample(covariance) * values * values.mT, rtol=1e-7)
     assert_allclose(result.resolution, by_sample(resolution) * values / values.mT, atol=1e-8)
@@ -126,7 +126,7 @@ def test_bad_gathers_are_flagged_and_the_rest_go_on():
     assert np.isinf(result.std["vp"][:4]).all()
     assert_array_equal(result.medium.vp[4], fit(observed[4]).medium.vp)
     assert "1 of 5 gathers: converged" in str(result)
-    assert fit(observed[4], max_steps=1).status == Status.MAX_STEPS
+    assert fit(observed[4], max_steps=0).status == Status.MAX_STEPS
 
 
 def test_units_do_not_matter_nor_does_the_form_of_the_prior():
