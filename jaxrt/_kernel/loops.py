@@ -19,8 +19,6 @@ from jaxrt._kernel.formula import Formula, Shape
 from jaxrt._kernel.stages import Stage
 
 _LONGEST_STAGE = 1650
-_IDENTITIES = {"stop_gradient", "broadcast_in_dim", "copy"}
-_COSTLY = {"div", "sqrt", "rsqrt", "exp", "log", "integer_pow"}
 # Rows shorter than this vectorize poorly.
 _SHORTEST_ROW = 24
 
@@ -38,9 +36,6 @@ def run_on_cpu(
     *arrays: Array, formula: Formula, domain: Shape, shapes: Sequence[Shape]
 ) -> list[Array]:
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
-    is_short = stages.operation_count(formula.jaxpr.eqns) < _LONGEST_STAGE // 2
-    if len(plan) == 1 and len(plan[0].outputs) == 2 and is_short and set(shapes) == {domain}:
-        return _run_plan(formula, plan, _as_one_complex_loop, arrays, domain)
     # The arrays between stages should stay in cache.
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
     block_points = min(max(2**20 // max(width, 1), 2048), 2**15)
@@ -49,7 +44,13 @@ def run_on_cpu(
 
 def _behind_a_barrier(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
     """Plain elementwise operations, which accelerator back ends fuse by themselves."""
-    return lax.optimization_barrier(_elementwise(stage, inputs, shape, lambda x: x))
+
+    def constant(literal: Any) -> Array:
+        return jnp.full(shape, literal.val, literal.aval.dtype)
+
+    values = {v: jnp.broadcast_to(x, shape) for v, x in zip(stage.inputs, inputs, strict=True)}
+    stages.evaluate(stage.equations, values, constant)
+    return lax.optimization_barrier([values[v] for v in stage.outputs])
 
 
 def _as_reduction(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
@@ -63,7 +64,7 @@ def _as_reduction(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[A
     def combine(_: Sequence[Array], point: Sequence[Array]) -> list[Array]:
         lanes = zip(stage.inputs, point, strict=False)
         values = {v: lax.gt(x, 0.5) if v.aval.dtype == bool else x for v, x in lanes}
-        stages.evaluate(stage.equations, values, _apply_to_scalars)
+        stages.evaluate(stage.equations, values)
         is_fresh = lax.eq(point[width], 1.0)
         results = [lax.convert_element_type(values[v], float) for v in stage.outputs]
         results = [lax.select(is_fresh, x, jnp.full_like(x, jnp.nan)) for x in results]
@@ -74,43 +75,6 @@ def _as_reduction(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[A
     results = lax.reduce(copies, [0.0] * (width + 1), combine, [len(shape)])
     # The barrier reads every lane: StableHLO's search for unread ones takes exponential time.
     return lax.optimization_barrier(results)[: len(stage.outputs)]
-
-
-def _apply_to_scalars(equation: Any, operands: list[Any]) -> Any:
-    return (
-        operands[0] if equation.primitive.name in _IDENTITIES else stages.bind(equation, operands)
-    )
-
-
-def _as_one_complex_loop(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
-    """Two results make one complex array, which needs no storage but its own."""
-    if any(v.aval.dtype == bool for v in stage.outputs) or not shape:
-        return _as_reduction(stage, inputs, shape)
-    # True, as LLVM can see and XLA cannot.
-    always = (lax.broadcasted_iota("int32", shape, len(shape) - 1) >> 31) == 0
-
-    def shield(value: Array) -> Array:
-        """XLA ends a loop at a costly operation with several readers, so give it just this one."""
-        return lax.select(always, value, lax.full_like(value, 0))
-
-    pair = lax.optimization_barrier(lax.complex(*_elementwise(stage, inputs, shape, shield)))
-    return pair.real, pair.imag
-
-
-def _elementwise(
-    stage: Stage, inputs: list[Array], shape: Shape, shield: Callable[[Array], Array]
-) -> list[Array]:
-    def constant(literal: Any) -> Array:
-        return jnp.full(shape, literal.val, literal.aval.dtype)
-
-    def apply(equation: Any, operands: list[Array]) -> Array:
-        result = _apply_to_scalars(equation, operands)
-        return shield(result) if equation.primitive.name in _COSTLY else result
-
-    pairs = zip(stage.inputs, inputs, strict=True)
-    values = {v: jnp.broadcast_to(x, shape) for v, x in pairs}
-    stages.evaluate(stage.equations, values, apply, constant)
-    return [values[v] for v in stage.outputs]
 
 
 def _run_plan(
@@ -174,9 +138,18 @@ def _in_blocks(
             part = _sum_to(result, (*total.shape[:axis], size, *total.shape[axis + 1 :]))
             return lax.dynamic_update_slice_in_dim(total, part, start, axis)
 
-        return [add(total, x) for total, x in zip(totals, run(block, block_shape), strict=True)]
+        results = run(block, block_shape)
+        if is_paired:
+            results = [lax.complex(*pair) for pair in zip(results[::2], results[1::2], strict=True)]
+        return [add(total, x) for total, x in zip(totals, results, strict=True)]
 
-    return lax.fori_loop(0, math.ceil(length / size), add_block, [jnp.zeros(s) for s in shapes])
+    # Results mostly end as the parts of complex arrays. Stored as such, they need no second copy.
+    is_paired = set(shapes) == {domain} and len(shapes) % 2 == 0
+    totals = (
+        [jnp.zeros(domain, complex)] * (len(shapes) // 2) if is_paired else map(jnp.zeros, shapes)
+    )
+    totals = lax.fori_loop(0, math.ceil(length / size), add_block, list(totals))
+    return [part for z in totals for part in (z.real, z.imag)] if is_paired else totals
 
 
 def _sum_to(array: Array, shape: Shape) -> Array:

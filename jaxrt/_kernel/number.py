@@ -43,8 +43,20 @@ def _multiply(a: Part, b: Part) -> Part:
     return b if _is(a, 1) else a if _is(b, 1) else lax.mul(a, b)
 
 
+@jax.custom_jvp
+def _reciprocal(a: Array) -> Array:
+    return lax.div(1.0, a)
+
+
+@_reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """JAX's own rule divides again, and squares `a`, which can overflow in float32."""
+    inverse = _reciprocal(*primals)
+    return inverse, lax.mul(lax.mul(tangents[0], inverse), lax.neg(inverse))
+
+
 def _invert(a: Part) -> Part:
-    return 1 / a if isinstance(a, float) else lax.div(1.0, a)
+    return 1 / a if isinstance(a, float) else _reciprocal(a)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -210,8 +222,9 @@ def ratio(value: Number, unit: Number) -> Number:
     return Number(lax.div(value.re, unit.re))
 
 
-def maximum(a: Operand, b: Operand) -> Number:
-    return Number(lax.max(number(a).re, number(b).re))
+def maximum(a: Number, b: Operand) -> Number:
+    """Of reals. As a choice, its derivative is cheaper than that of `lax.max`."""
+    return where(a < b, b, a)
 
 
 def precision() -> float:

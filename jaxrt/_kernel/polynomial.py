@@ -132,7 +132,7 @@ def _follow_factor_jvp(primals: tuple, tangents: tuple) -> tuple[Polynomial, Pol
     matrix, _ = factor_equations(polynomial, cubic)
     adjugate = matrix.adjugate()
     resultant = matrix.rows[0] @ adjugate.columns[0]
-    critical = abs(resultant) <= abs(adjugate.trace()) * (8 * precision()) ** 0.5 * 0.1
+    critical = abs(resultant) <= abs(adjugate.trace()) * (4 * precision() ** 0.5)
     inverse = where(critical, 0, 1 / where(critical, 1, resultant))
     change = adjugate @ Vector(*divide(_without_constants(tangents[0]), cubic)[1]) * inverse
     return cubic, [ONE, *change]

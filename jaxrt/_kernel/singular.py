@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 from jax import lax
 
 from jaxrt._kernel.matrix import Vector
@@ -11,6 +12,7 @@ from jaxrt._kernel.number import (
     Operand,
     maximum,
     negate_where,
+    number,
     precision,
     where,
 )
@@ -21,15 +23,24 @@ def frozen_where(condition: Condition, value: Any) -> Any:
     return where(condition, lax.stop_gradient(value), value)
 
 
+@jax.custom_jvp
+def _root_of_modulus(x: Number, rounding: Number) -> Number:
+    return maximum(abs(x), precision() ** 3) ** 0.5
+
+
+@_root_of_modulus.defjvp
+def _root_of_modulus_jvp(primals: tuple, tangents: tuple) -> tuple[Number, Number]:
+    (x, rounding), root = primals, _root_of_modulus(*primals)
+    return root, tangents[0] * (where(x > rounding, 0.5, where(x < -rounding, -0.5, 0)) / root)
+
+
 def root_of_modulus(x: Number, scale: Operand = 1.0) -> Number:
     """sqrt|x| for real x, never exactly zero.
 
     At a critical angle the slope is infinite. Within rounding of it, as judged against `scale`,
     the derivative is dropped, so that one such sample cannot swamp the gradient of a sum.
     """
-    size = abs(x)
-    size = frozen_where(size <= scale * (8 * precision()), size)
-    return maximum(size, precision() ** 3) ** 0.5
+    return _root_of_modulus(x, lax.stop_gradient(number(scale * (8 * precision()))))
 
 
 def outgoing_root(x: Number, scale: Operand = 1.0) -> Number:

@@ -8,6 +8,7 @@ from jax.extend.core import Literal
 
 # The most values that go into or out of a stage. Past about 100, XLA's loops stop vectorizing.
 _WIDEST = 94
+_IDENTITIES = {"stop_gradient", "broadcast_in_dim", "copy"}
 
 
 class Stage(NamedTuple):
@@ -26,7 +27,10 @@ def _called(equation: Any) -> Any:
 
 def operation_count(equations: Sequence[Any]) -> int:
     return sum(
-        1 if (inner := _called(e)) is None else operation_count(inner.eqns) for e in equations
+        e.primitive.name not in _IDENTITIES
+        if _called(e) is None
+        else operation_count(_called(e).eqns)
+        for e in equations
     )
 
 
@@ -65,14 +69,9 @@ def split(jaxpr: Any, longest: int) -> list[Stage]:
     return stages
 
 
-def bind(equation: Any, operands: list[Any]) -> Any:
-    return equation.primitive.bind(*operands, **equation.params)
-
-
 def evaluate(
     equations: Sequence[Any],
     values: dict[Any, Any],
-    apply: Callable[[Any, list[Any]], Any] = bind,
     constant: Callable[[Any], Any] = lambda literal: literal.val,
 ) -> None:
     """Add the results to `values`. Calls are inlined, without their derivative rules."""
@@ -82,9 +81,11 @@ def evaluate(
 
     for equation in equations:
         operands, inner = read(equation.invars, values), _called(equation)
-        if inner is None:
-            values[equation.outvars[0]] = apply(equation, operands)
+        if equation.primitive.name in _IDENTITIES:
+            values[equation.outvars[0]] = operands[0]
+        elif inner is None:
+            values[equation.outvars[0]] = equation.primitive.bind(*operands, **equation.params)
         else:
             local = dict(zip(inner.jaxpr.invars, operands, strict=True))
-            evaluate(inner.eqns, local, apply, constant)
+            evaluate(inner.eqns, local, constant)
             values.update(zip(equation.outvars, read(inner.jaxpr.outvars, local), strict=True))

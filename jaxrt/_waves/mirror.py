@@ -35,12 +35,13 @@ class LocalMirror(LocalAnisotropic):
         # A travelling wave goes down if dq/drho > 0, and dx/drho is trace / slope.
         slope = (x - pair_sum) * x + pair_product
         is_backward = (x > 0) & (poly.evaluate(trace[::2], x) * slope < 0)
-        scale = self.rho / self.vertical[2, 2]
+        # Against this, rounding is judged; the cubic's coefficients carry a few dozen errors.
+        scale = 32 * self.rho / self.vertical[2, 2]
         size = root_of_modulus(x, scale)
         phase = where(x < 0, 1j, where(is_backward, -1, 1))
         q = phase * size
 
-        rounding = abs(pair_sum) + precision()
+        rounding = abs(pair_sum) + scale * (8 * precision())
         product = turn * phase.conjugate() * root_of_modulus(pair_product, rounding * scale)
         total = outgoing_root(pair_sum + 2 * product, scale)
         # With one wave of the pair running backwards, the sum is negative if that is the larger.

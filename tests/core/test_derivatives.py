@@ -139,4 +139,4 @@ def test_a_masked_sample_does_not_poison_the_gradient(kind):
         2.0, np.array([3.9, np.nan, -999.25, 3.9, 3.9]), np.array([20, 20, 20, np.nan, 20]), used
     )
     assert clean != 0
-    assert spoiled == pytest.approx(clean, rel=1e-13)
+    assert float(spoiled) == pytest.approx(float(clean), rel=1e-13)

@@ -1,0 +1,241 @@
+"""Every speed target, each beside its peer in one run: `make bench`.
+
+Each row runs in a fresh process, so that its first call is cold and its peak memory its own.
+Name rows to run only those: python -m benchmarks.speed vti triclinic
+"""
+
+import os
+import platform
+import resource
+import subprocess
+import sys
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxrt as rt
+from benchmarks import peers
+from tests.core import support
+from tests.oracle import propagator
+
+ROUNDS = 7
+OTHER_SCRIPTS = {
+    "fit_interface": "benchmarks.fit_interface",
+    "fit_gather": "benchmarks.gather_scaling",
+}
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    result = jax.block_until_ready(function(*arguments))
+    return time.perf_counter() - start, result
+
+
+def measure(function, *arguments, rounds=ROUNDS):
+    """The first call's time, the best of the later ones, and the result."""
+    first, result = timed(function, *arguments)
+    return first, min(timed(function, *arguments)[0] for _ in range(rounds)), result
+
+
+def report(what, value, unit, at_least=None, at_most=None):
+    verdict = ""
+    if at_least or at_most:
+        is_met = value >= at_least if at_least else value <= at_most
+        verdict = f"target {'≥' if at_least else '≤'} {at_least or at_most}: {'met' if is_met else 'MISSED'}"
+    print(f"  {what:<44}{value:>10.4g} {unit:<4}{verdict}", flush=True)
+
+
+def require_agreement(ours, theirs, tolerance=1e-8):
+    np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
+
+
+def interfaces(kind, count, angles=50):
+    """Different rocks at every interface, to 80°: about a fifth of the points are post-critical."""
+    rng = np.random.default_rng(0)
+
+    def rocks():
+        if kind is rt.Anisotropic:
+            c, rho = support.random_triclinic(rng, count, 0.15)
+            return rt.Anisotropic(c[:, None], rho[:, None])
+        return jax.tree.map(lambda x: x[:, None], support.random_medium(kind, rng, count))
+
+    return (
+        rocks(),
+        rocks(),
+        jnp.linspace(0, 80, angles),
+        jnp.asarray(rng.uniform(0, 360, (count, 1))),
+    )
+
+
+def jitted_rpp(forward=rt.exact):
+    return jax.jit(lambda *problem: forward(*problem).rpp)
+
+
+def misfit(media, observed, *angles):
+    residual = rt.exact(*media, *angles).rpp - observed
+    return jnp.nansum(residual.real**2 + residual.imag**2)
+
+
+def numpy_seconds_per_point(problem, ours):
+    count = peers.NUMPY_POINTS // ours.shape[1]
+    upper, lower, theta, phi = problem
+    media = (tuple(x[:count] for x in support.raw(medium)) for medium in (upper, lower))
+    _, best, theirs = measure(
+        peers.numpy_solver, *media, np.asarray(theta), np.asarray(phi[:count]), rounds=3
+    )
+    is_valid = np.isfinite(ours[:count])
+    assert is_valid.mean() > 0.9
+    require_agreement(ours[:count][is_valid], theirs[is_valid])
+    report("NumPy eigen solver, per point", best / theirs.size * 1e9, "ns")
+    return best / theirs.size
+
+
+def report_gradient(problem, rpp, forward_seconds, most_ratio, most_first):
+    first, best, gradient = measure(
+        jax.jit(jax.grad(misfit)), problem[:2], 0.9 * jnp.nan_to_num(rpp), *problem[2:]
+    )
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(gradient))
+    report(
+        "gradient of a misfit, over the forward time",
+        best / forward_seconds,
+        "x",
+        at_most=most_ratio,
+    )
+    report("first call of the gradient", first, "s", at_most=most_first)
+
+
+def isotropic():
+    problem = interfaces(rt.Isotropic, 20_000)[:3]
+    first, best, rpp = measure(jitted_rpp(), *problem, rounds=30)
+    report("jaxrt, per point", best / rpp.size * 1e9, "ns")
+    plain = (
+        *(np.array(jax.tree.leaves(medium))[..., 0] for medium in problem[:2]),
+        np.asarray(problem[2]),
+    )
+    for name, peer, target, rounds in (
+        ("bruges", peers.bruges_solver, 80, 2),
+        ("a parallel Numba loop", peers.numba_solver(), 1, 30),
+    ):
+        _, seconds, theirs = measure(peer, *plain, rounds=rounds)
+        require_agreement(rpp, theirs)
+        report(f"times as fast as {name}", seconds / best, "x", at_least=target)
+    report("first call", first, "s", at_most=3)
+    report_gradient(problem, rpp, best, 10, 10)
+
+
+def anisotropic(kind, count, target, most_first, most_gradient_first):
+    problem = interfaces(kind, count)
+    first, best, rpp = measure(jitted_rpp(), *problem)
+    report("jaxrt, per point", best / rpp.size * 1e9, "ns")
+    report(
+        "times as fast as NumPy",
+        numpy_seconds_per_point(problem, rpp) * rpp.size / best,
+        "x",
+        at_least=target,
+    )
+    report("first call", first, "s", at_most=most_first)
+    report_gradient(problem, rpp, best, 5, most_gradient_first)
+
+
+def layered():
+    rng = np.random.default_rng(0)
+    layers, thickness = support.random_medium(rt.VTI, rng, 100), rng.uniform(0.001, 0.005, 100)
+    upper, lower = rt.Isotropic(3.0, 1.5, 2.3), rt.Isotropic(3.5, 2.0, 2.5)
+    frequency, theta = jnp.linspace(0, 127, 128), jnp.linspace(0, 60, 30)[:, None]
+    first, best, rpp = measure(
+        jitted_rpp(rt.layered), upper, layers, lower, thickness, frequency, theta
+    )
+    rocks = support.raw(upper), list(zip(*support.raw(layers), strict=True)), support.raw(lower)
+    require_agreement(rpp[:, 5], propagator.solve(*rocks, thickness, 5.0, theta[:, 0]).split[:, 0])
+    per_layer = best / rpp.size / 100
+    report("jaxrt, per layer, frequency and angle", per_layer * 1e9, "ns")
+    problem = interfaces(rt.VTI, 200)
+    peer = numpy_seconds_per_point(problem, jitted_rpp()(*problem))
+    report("times as fast as a NumPy point", peer / per_layer, "x", at_least=200)
+    report("first call", first, "s")
+
+
+def approximations():
+    problem = interfaces(rt.Anisotropic, 4000)
+    _, exact_seconds, exact = measure(jitted_rpp(), *problem)
+    for forward, target in ((rt.first_order, 1), (rt.linearized, 20)):
+        first, best, rpp = measure(jitted_rpp(forward), *problem)
+        # They are approximations, so agreement is asked only near normal incidence.
+        assert np.median(abs(rpp - exact)[:, :5]) < 0.02
+        report(
+            f"{forward.__name__}, times as fast as exact",
+            exact_seconds / best,
+            "x",
+            at_least=target,
+        )
+        report("first call", first, "s")
+
+
+def small_call():
+    theta, speeds = np.linspace(0, 60, 50), iter(np.linspace(3, 4, 1000))
+    first, best, _ = measure(
+        lambda: rt.exact(rt.Isotropic(2, 1, 2), rt.Isotropic(next(speeds), 1.7, 2.3), theta).rpp,
+        rounds=300,
+    )
+    report("50 angles, new media, no jit, with checks", best * 1e3, "ms", at_most=1)
+    report("first call", first, "s", at_most=3)
+
+
+def ten_million():
+    upper, lower = jax.tree.map(lambda x: x[0, 0], interfaces(rt.Anisotropic, 1)[:2])
+    evaluate, per_point = jax.jit(jax.value_and_grad(misfit)), []
+    for azimuths, rounds in ((1000, 2), (10_000, 1)):
+        angles = jnp.linspace(0, 80, 1000), jnp.linspace(0, 360, azimuths)[:, None]
+        compiled = evaluate.lower((upper, lower), 0.1, *angles).compile()
+        best = min(timed(compiled, (upper, lower), 0.1, *angles)[0] for _ in range(rounds))
+        per_point.append(best / azimuths / 1000)
+    report("value and gradient, per point", per_point[1] * 1e9, "ns")
+    report("over the same at a million points", per_point[1] / per_point[0], "x", at_most=1.5)
+
+
+ROWS = {
+    "isotropic": isotropic,
+    "vti": lambda: anisotropic(rt.VTI, 20_000, 700, 3, 10),
+    "hti": lambda: anisotropic(rt.HTI, 10_000, 100, 3, 10),
+    "orthorhombic": lambda: anisotropic(rt.Orthorhombic, 10_000, 100, 3, 10),
+    "triclinic": lambda: anisotropic(rt.Anisotropic, 4000, 12, 10, 30),
+    "layered": layered,
+    "approximations": approximations,
+    "small_call": small_call,
+    "ten_million": ten_million,
+}
+
+
+def run_row(name):
+    jax.config.update("jax_enable_x64", True)
+    ROWS[name]()
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e9
+    report(
+        "peak host memory, peers included", peak, "GB", at_most=2 if name == "ten_million" else None
+    )
+
+
+def main(names):
+    for name in set(names) - {*ROWS, *OTHER_SCRIPTS}:
+        sys.exit(f"There is no row {name!r}. The rows are: {', '.join([*ROWS, *OTHER_SCRIPTS])}")
+    # Asked of a child, since a process that touches a GPU keeps most of its memory.
+    ask = [sys.executable, "-c", "import jax; print(jax.devices()[0].device_kind)"]
+    device = subprocess.run(ask, capture_output=True, text=True, check=True).stdout.strip()
+    print(
+        f"JAX {jax.__version__}, Python {platform.python_version()}, {device}, {os.cpu_count()} cores, float64"
+    )
+    failures = 0
+    for name in names or [*ROWS, *OTHER_SCRIPTS]:
+        print(name, flush=True)
+        command = (
+            [OTHER_SCRIPTS[name]] if name in OTHER_SCRIPTS else ["benchmarks.speed", "--row", name]
+        )
+        failures += subprocess.run([sys.executable, "-m", *command]).returncode != 0
+    sys.exit(failures)
+
+
+if __name__ == "__main__":
+    run_row(sys.argv[2]) if sys.argv[1:2] == ["--row"] else main(sys.argv[1:])
