@@ -34,9 +34,9 @@ def first_order(upper: Medium, lower: Medium, theta: Reals, phi: Reals = 0.0) ->
 
     It takes any contrast and any angle, past critical ones too, and equals `exact` for isotropic
     media. At a strong contrast the error is linear in the anisotropy, because the coupled wave
-    ignores splitting; where the contrast vanishes with the anisotropy, it is quadratic. It is
-    largest beside critical angles, which are slightly misplaced, and well past one in a medium
-    whose epsilon exceeds its delta, where the evanescent root meets one that is no wave. Angles are
+    ignores splitting; where the contrast vanishes with the anisotropy, it is quadratic. It grows
+    beside critical angles, which are slightly misplaced. Well past one, the evanescent root meets
+    a root that is no wave, and rpp can be wrong by 0.3 for a shale with epsilon = 0.2. Angles are
     in degrees. One whose first-order ray leaves the interface gives NaN.
     """
     _require_source(upper)

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import jax
-from jaxtyping import Array
+import numpy as np
 
 from jaxrt import _arguments as arguments
 from jaxrt._approximations.contrasts import Rock, Terms, thomsen_terms
@@ -195,20 +195,31 @@ def _coefficients_at(theta: Number, contrast: _Contrast, phi: Number) -> Any:
     )
 
 
-def _contrast_of(problem: Problem, background: Isotropic | None) -> _Contrast:
-    media = [medium for medium in (*problem[:2], background) if medium is not None]
-    return guarded(_contrast, media, None, real=True)
+def _coefficients_of_media(*inputs: Any) -> Any:
+    *media, theta, phi = inputs
+    return _coefficients_at(theta, _contrast(*media), phi)
+
+
+def _media(problem: Problem, background: Isotropic | None) -> list[Medium]:
+    return [medium for medium in (*problem[:2], background) if medium is not None]
 
 
 @jax.jit
 def _linearized(problem: Problem, background: Isotropic | None) -> Coefficients:
-    contrast = _contrast_of(problem, background)
-    amplitudes = guarded(_coefficients_at, [], problem.theta, contrast, problem.phi)
+    media, theta, phi = _media(problem, background), problem.theta, problem.phi
+    interfaces = np.broadcast_shapes(*(medium.shape for medium in media))
+    if interfaces == np.broadcast_shapes(interfaces, theta.shape, phi.shape):
+        # No interface serves two angles, so storing its contrast would only cost time.
+        amplitudes = guarded(_coefficients_of_media, media, theta, phi)
+    else:
+        contrast = guarded(_contrast, media, None, real=True)
+        amplitudes = guarded(_coefficients_at, [], theta, contrast, phi)
     return as_coefficients(amplitudes, "P", "polarized", "linearized")
 
 
 @jax.jit
 def _avo_terms(problem: Problem, background: Isotropic | None) -> Terms:
-    terms = guarded(_terms_at, [], None, _contrast_of(problem, background), problem.phi, real=True)
-    arrays: list[Array] = [term.re for term in terms]
-    return Terms(*arrays)
+    contrast = guarded(_contrast, _media(problem, background), None, real=True)
+    return Terms(
+        *(term.re for term in guarded(_terms_at, [], None, contrast, problem.phi, real=True))
+    )
