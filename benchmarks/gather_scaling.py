@@ -56,7 +56,7 @@ def solver(method, observed, start, wavelet):
 
     damping = SIGMA / SPREAD
     dense = {"explicit": True, "epsI": damping**2}
-    options = dense if method == "pylops-dense" else {"damp": damping, "iter_lim": 500}
+    options = dense if method == "pylops-dense" else {"damp": damping, "iter_lim": 500, "atol": 1e-4, "btol": 1e-4}
     # The forward difference puts an interface one sample above where jaxrt has it.
     shifted = np.roll(observed, -1, axis=1).T
     return lambda: np.exp(
@@ -68,7 +68,7 @@ def measure(method, samples):
     jax.config.update("jax_enable_x64", True)
     observed, start, truth, wavelet = problem(samples)
     solve, seconds = solver(method, observed, start, wavelet), []
-    for _ in range(4):
+    for _ in range(2 if method == "pylops-dense" else 4):
         began = time.perf_counter()
         found = solve()
         seconds.append(time.perf_counter() - began)

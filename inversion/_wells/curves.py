@@ -90,7 +90,13 @@ def _read_las(path: str, text: str) -> Curves:
 
 def _read_header(path: str, text: str) -> Any:
     lasio = require("lasio", "seismic")
-    tidy = re.sub(r"(?m)^[ \t]*~(\w)", lambda match: "~" + match[1].upper(), text)
+    # lasio is given just the sections that are needed, under titles that all versions share.
+    tidy = ""
+    for section in re.split(r"(?m)^[ \t]*~", text)[1:]:
+        title, _, body = section.partition("\n")
+        title = re.sub(r"^LOG_DEFINITION.*", "C", title.upper())
+        if re.match(r"[VWC][A-Z]*(?![\w])", title):
+            tidy += f"~{title[0]}\n{body}"
     try:
         return lasio.read(io.StringIO(tidy), ignore_data=True, ignore_header_errors=True)
     except (lasio.exceptions.LASHeaderError, KeyError, IndexError, ValueError) as error:

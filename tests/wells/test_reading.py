@@ -50,6 +50,10 @@ FORMS = {
     "reversed": las({name: values[::-1] for name, values in SLOWNESS.items()}),
     "feet": las({"md.FT": DEPTH / 0.3048, "vp.ft/s": VP / 0.3048, "vs.m/s": VS, "den.K/M3": RHO}),
     "per metre": las({"DEPT.M": DEPTH, "DT4P.US/M": 1e6 / VP, "DT4S.US/M": 1e6 / VS, "RHOZ.": RHO}),
+    "version 3": las(SLOWNESS)
+    .replace("2.0 :", "3.0 :")
+    .replace("~C", "~Log_Definition")
+    .replace("~A", "~Core_Definition\nTOP.M :\n~Core_Data | Core_Definition\n5\n~Log_Data"),
     "csv": table(NAMED),
     "decimal commas": table(NAMED, ";").replace(".", ","),
     "columns": "# " + table({"depth_m": DEPTH, "vp": VP, "vs": VS, "rho": RHO / 1e3}, "  "),
