@@ -12,7 +12,8 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from threadpoolctl import ThreadpoolController
 
-from .problem import Gather, GatherProblem, Outcome
+from .problem import GatherProblem
+from .state import Gather, Outcome
 
 _BY_GATHER = PartitionSpec("gathers")
 _ACCELERATOR_BYTES = 2**30

@@ -49,6 +49,8 @@ def fit_gather(
             angle, or a dict like `observed`. Its length times the free fields is limited to 8,192.
         phi: The azimuth of each trace, in degrees.
         free: The fields to fit. Those of an `Anisotropic` are c11, c12, ..., c66 and rho.
+            "scale" adds a positive factor on the wavelet. Unless the background has reflections of
+            its own, that only matches the contrasts to the prior, and is reported as unresolved.
         sigma: A `GatherNoise`; or the standard deviation of independent noise, which broadcasts
             against `observed`. None measures each gather's noise and its correlation from what a
             three-term AVO curve leaves, as at least 1% of the gather's rms; with under five angles

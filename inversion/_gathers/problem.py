@@ -1,69 +1,22 @@
 """The objective of one gather, in the form that the solver's Levenberg-Marquardt loop takes."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float, Int
+from jaxtyping import Array, Complex, Float
 
 import jaxrt as rt
 from jaxrt._synthetics.spectra import convolve
 
 from .._solver.levenberg_marquardt import LevenbergMarquardt
-from .banded import Banded
+from .banded import Banded, Factor
 from .curvature import Blocking, data_curvature
 from .fields import POSITIVE, medium_from
-from .whitening import Whitening
-
-Scalar = Float[Array, ""]
-Unknowns = Float[Array, " unknowns"]
-
-
-class Gather(eqx.Module):
-    """All that differs between locations. The unknowns count prior standard deviations."""
-
-    observed: Float[ArrayLike, "traces samples"]  # Zero where missing.
-    whitening: Whitening
-    background: dict[str, Any]
-    spread: Float[Array | np.ndarray, "free samples"]
-
-    typical = 1.0
-    lower = -jnp.inf
-    upper = jnp.inf
-
-
-class Point(eqx.Module):
-    """The Gauss-Newton model of the cost about `x`."""
-
-    x: Unknowns
-    cost: Scalar
-    chi_square: Scalar
-    predicted: Float[Array, "traces samples"]
-    gradient: Float[Array, "blocks size"]
-    curvature: Banded
-
-    def decrease(self, step: Unknowns) -> Scalar:
-        blocks = step.reshape(self.gradient.shape)
-        return -jnp.sum(self.gradient * blocks) - self.curvature.quadratic_form(blocks) / 2
-
-    def damped_step(self, gather: Gather, damping: Scalar) -> Unknowns:
-        usual = jnp.mean(jnp.diagonal(self.curvature.diagonal, axis1=1, axis2=2))
-        return -self.curvature.cholesky(damping * usual).solve(self.gradient).ravel()
-
-
-class Outcome(NamedTuple):
-    """The fit of one gather, or with leading axes of many."""
-
-    values: Float[ArrayLike, "... free samples"]
-    covariance: Float[ArrayLike, "... samples free free"]
-    resolution: Float[ArrayLike, "... samples free free"]
-    predicted: Float[ArrayLike, "... traces samples"]
-    misfit: Float[ArrayLike, "..."]
-    status: Int[ArrayLike, "..."]
-    steps: Int[ArrayLike, "..."]
+from .scale import Round, ScaleEstimate, assess_scale, search_scale
+from .state import Gather, Outcome, Point, Scalar, ScaleTerms, Unknowns
 
 
 class GatherProblem(eqx.Module):
@@ -76,6 +29,7 @@ class GatherProblem(eqx.Module):
     wavelets: Float[Array, "traces length"]
     field_precision: Float[Array, "free free"]
     time_precision: Banded
+    scale_precision: Scalar | None  # Of the scale's logarithm; None if the scale is fixed.
     kind: type[rt.Medium] = eqx.field(static=True)
     names: tuple[str, ...] = eqx.field(static=True)
     modes: tuple[str, ...] = eqx.field(static=True)
@@ -83,6 +37,60 @@ class GatherProblem(eqx.Module):
 
     @jax.default_matmul_precision("highest")
     def __call__(self, gather: Gather) -> Outcome:
+        if self.scale_precision is None:
+            return self._fit(gather).outcome
+
+        def fit_at(log_scale: Scalar) -> Round:
+            return self._fit(replace(gather, log_scale=log_scale))
+
+        return search_scale(fit_at, jnp.asarray(gather.log_scale))
+
+    def unevaluated(self, x: Unknowns, gather: Gather) -> Point:
+        blocks = jnp.zeros_like(x).reshape(self.blocking.count, -1)
+        zeros = jnp.zeros((*blocks.shape, blocks.shape[1]), x.dtype)
+        worst = jnp.full((), jnp.inf, x.dtype)
+        terms = None if self.scale_precision is None else ScaleTerms(worst, worst, blocks, blocks)
+        predicted = jnp.zeros_like(gather.observed)
+        return Point(x, worst, worst, predicted, blocks, Banded(zeros, zeros), terms)
+
+    def linearize(self, x: Unknowns, gather: Gather) -> Point:
+        reflectivity, kernels = self._reflectivity(self._departures(x), gather)
+        wavelets = self.wavelets * jnp.exp(gather.log_scale)
+
+        def residual_of(parts: Float[Array, "2 traces samples"]) -> tuple[Array, Array]:
+            predicted = convolve(jax.lax.complex(*parts), wavelets)
+            return gather.whitening(predicted - gather.observed), predicted
+
+        parts = jnp.stack([reflectivity.real, reflectivity.imag])
+        residual, pull_back, predicted = jax.vjp(residual_of, parts, has_aux=True)
+
+        def transposed_jacobian(whitened: Float[Array, "traces samples"]) -> Array:
+            ((real, imaginary),) = pull_back(whitened)
+            above, below = jnp.sum(kernels.real * real + kernels.imag * imaginary, axis=2)
+            return self.blocking.split(jnp.roll(above, -1, axis=1) + below)
+
+        pull, terms = transposed_jacobian(residual), None
+        if self.scale_precision is not None:
+            signal = gather.whitening(predicted)
+            sums = jnp.sum(signal * residual), jnp.sum(signal**2)
+            terms = ScaleTerms(*sums, transposed_jacobian(signal), pull)
+        prior = self._prior_precision()
+        penalty, restoring = jax.value_and_grad(prior.quadratic_form)(x.reshape(pull.shape))
+        curvature = data_curvature(kernels, wavelets, gather.whitening, self.blocking)
+        chi_square = jnp.sum(residual**2)
+        cost = (chi_square + penalty) / 2
+        return Point(
+            x,
+            jnp.where(jnp.isfinite(cost + jnp.sum(pull)), cost, jnp.inf),
+            chi_square,
+            predicted,
+            pull + restoring / 2,
+            jax.tree.map(jnp.add, curvature, prior),
+            terms,
+        )
+
+    def _fit(self, gather: Gather) -> Round:
+        """The fit at the gather's scale, and the step to a better scale if that is free."""
         start = self.blocking.split(jnp.zeros_like(gather.spread)).ravel()
         point, status, steps = self.method.minimize(self, gather, start, jnp.array(jnp.inf))
         departures = self._departures(point.x)
@@ -90,10 +98,17 @@ class GatherProblem(eqx.Module):
             lambda x: self._logs(x, gather), (departures,), (jnp.ones_like(departures),)
         )
         values, slope = (jnp.stack([part[n] for n in self.names]) for part in (logs, slopes))
-        covariance, resolution = self._uncertainty(point.curvature)
+        factor = point.curvature.cholesky()
+        covariance, resolution = self._uncertainty(factor)
+        scale = ScaleEstimate.fixed(point.gradient)
+        if self.scale_precision is not None:
+            resolved = jnp.trace(resolution.sum(0))
+            scale = assess_scale(point, factor, resolved, gather.log_scale, self.scale_precision)
+            response = self.blocking.join(scale.response).T
+            covariance += scale.variance * response[:, :, None] * response[:, None, :]
         rows, columns = slope.T[:, :, None], slope.T[:, None, :]
         live = jnp.sum(jnp.asarray(gather.whitening.filters)[..., 0] > 0)
-        return Outcome(
+        outcome = Outcome(
             values,
             covariance * rows * columns,
             resolution * rows / jnp.where(columns == 0, 1, columns),
@@ -101,40 +116,11 @@ class GatherProblem(eqx.Module):
             jnp.sqrt(point.chi_square / live),
             status,
             steps - 1,
+            jnp.exp(gather.log_scale),
+            jnp.exp(gather.log_scale) * scale.spread,
+            scale.is_resolved,
         )
-
-    def unevaluated(self, x: Unknowns, gather: Gather) -> Point:
-        blocks = x.reshape(self.blocking.count, -1)
-        zeros = jnp.zeros((*blocks.shape, blocks.shape[1]), x.dtype)
-        worst = jnp.full((), jnp.inf, x.dtype)
-        predicted = jnp.zeros_like(gather.observed)
-        return Point(x, worst, worst, predicted, jnp.zeros_like(blocks), Banded(zeros, zeros))
-
-    def linearize(self, x: Unknowns, gather: Gather) -> Point:
-        reflectivity, kernels = self._reflectivity(self._departures(x), gather)
-
-        def chi_square_of(parts: Float[Array, "2 traces samples"]) -> tuple[Scalar, Array]:
-            predicted = convolve(jax.lax.complex(*parts), self.wavelets)
-            return jnp.sum(gather.whitening(predicted - gather.observed) ** 2), predicted
-
-        parts = jnp.stack([reflectivity.real, reflectivity.imag])
-        (chi_square, predicted), pull = jax.value_and_grad(chi_square_of, has_aux=True)(parts)
-        above, below = jnp.sum(kernels.real * pull[0] + kernels.imag * pull[1], axis=2) / 2
-        gradient = self.blocking.split(jnp.roll(above, -1, axis=1) + below)
-
-        prior = self._prior_precision()
-        blocks = x.reshape(gradient.shape)
-        penalty, restoring = jax.value_and_grad(prior.quadratic_form)(blocks)
-        curvature = data_curvature(kernels, self.wavelets, gather.whitening, self.blocking)
-        cost = (chi_square + penalty) / 2
-        return Point(
-            x,
-            jnp.where(jnp.isfinite(cost + jnp.sum(gradient)), cost, jnp.inf),
-            chi_square,
-            predicted,
-            gradient + restoring / 2,
-            jax.tree.map(jnp.add, curvature, prior),
-        )
+        return Round(outcome, scale)
 
     def _departures(self, x: Unknowns) -> Float[Array, "free samples"]:
         return self.blocking.join(x.reshape(self.blocking.count, -1))
@@ -173,11 +159,11 @@ class GatherProblem(eqx.Module):
     def _prior_precision(self) -> Banded:
         return Banded(*(jnp.kron(self.field_precision[None], part) for part in self.time_precision))
 
-    def _uncertainty(self, curvature: Banded) -> tuple[Array, Array]:
+    def _uncertainty(self, factor: Factor) -> tuple[Array, Array]:
         """Each sample's block of the covariance C, and of the resolution I - C P for a prior P."""
         free, blocking = len(self.names), self.blocking
         shape = (blocking.count, free, blocking.size, free, blocking.size)
-        diagonal, below = (part.reshape(shape) for part in curvature.cholesky().inverse_band())
+        diagonal, below = (part.reshape(shape) for part in factor.inverse_band())
         within, between = self.time_precision
         product = jnp.einsum("mitjs,mst->mtij", diagonal, within)
         product += jnp.einsum("mjsit,mst->mtij", below, between)

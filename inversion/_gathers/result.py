@@ -11,7 +11,7 @@ import jaxrt as rt
 from .._solver.status import Status
 from .fields import logs_of, medium_from
 from .prior import GatherPrior
-from .problem import Outcome
+from .state import Outcome
 from .traces import Traces
 
 Logs = dict[str, Float[np.ndarray, "... samples"]]
@@ -35,24 +35,33 @@ class GatherFit:
     background: rt.Medium
     prior: GatherPrior
     _traces: Traces
+    _fits_scale: bool
     _outcome: Outcome
     sigma: Float[np.ndarray, "..."]
 
     @property
     def medium(self) -> rt.Medium:
         """The most probable medium, of the background's class."""
-        logs = logs_of(self.background, "background") | self.parameters
+        logs = logs_of(self.background, "background") | self._logs
         return medium_from(type(self.background), logs)
 
     @property
     def parameters(self) -> Logs:
-        """The fitted logs, by name."""
-        return self._by_name(np.swapaxes(self._outcome.values, -1, -2))
+        """The fitted logs by name, and the scale if it was free."""
+        return self._logs | ({"scale": self.scale} if self._fits_scale else {})
+
+    @property
+    def scale(self) -> Float[np.ndarray, "..."]:
+        """The factor on the wavelet; 1 unless it was free."""
+        return np.asarray(self._outcome.scale)[()]
 
     @property
     def std(self) -> Logs:
         """The posterior standard deviation of every sample, by name, in the field's units."""
-        return self._by_name(np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1)))
+        std = self._by_name(np.sqrt(np.diagonal(self.covariance, axis1=-2, axis2=-1)))
+        return std | (
+            {"scale": np.asarray(self._outcome.scale_std)[()]} if self._fits_scale else {}
+        )
 
     @property
     def covariance(self) -> Float[np.ndarray, "... samples free free"]:
@@ -71,13 +80,16 @@ class GatherFit:
 
     @property
     def unresolved(self) -> list[str]:
-        """The fields of which the data determine less than one value, in any fitted gather."""
+        """The fields of which the data determine less than one value, in any fitted gather.
+
+        A free scale is listed if it rests on the prior, not on the background's reflections.
+        """
         is_fitted = np.isfinite(self.misfit)
-        return [
-            name
-            for name, count in self.independent_values.items()
-            if not is_fitted.any() or np.any(is_fitted & ~(count >= 1))
-        ]
+        resolved = {name: count >= 1 for name, count in self.independent_values.items()}
+        resolved |= (
+            {"scale": np.asarray(self._outcome.is_scale_resolved)} if self._fits_scale else {}
+        )
+        return [n for n, ok in resolved.items() if not is_fitted.any() or np.any(is_fitted & ~ok)]
 
     @property
     def predicted(self) -> Any:
@@ -124,6 +136,10 @@ class GatherFit:
             count = median(self.independent_values[name])
             note = " (unresolved)" if name in self.unresolved else ""
             lines.append(f"{name:<12}{value:>11.4g}{std:>11.3g}  {count:.1f}{note}")
+        if self._fits_scale:
+            note = "  (unresolved: set by the prior)" if "scale" in self.unresolved else ""
+            value, std = median(self.scale), median(self.std["scale"])
+            lines.append(f"{'scale':<12}{value:>11.4g}{std:>11.3g}{note}")
         return "\n".join(lines)
 
     def __str__(self) -> str:
@@ -131,6 +147,10 @@ class GatherFit:
 
     def __repr__(self) -> str:
         return f"GatherFit(names={self.names}, shape={np.shape(self.status)})"
+
+    @property
+    def _logs(self) -> Logs:
+        return self._by_name(np.swapaxes(self._outcome.values, -1, -2))
 
     def _by_name(self, values: Float[np.ndarray, "... free"]) -> dict[str, Any]:
         return {name: values[..., index][()] for index, name in enumerate(self.names)}

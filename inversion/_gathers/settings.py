@@ -20,8 +20,9 @@ from .devices import fit_each, one_blas_thread
 from .fields import logs_of
 from .noise import GatherNoise, noise_of_data
 from .prior import complete_prior, correlation_matrix
-from .problem import Gather, GatherProblem, Outcome
+from .problem import GatherProblem
 from .result import GatherFit
+from .state import Gather, Outcome
 from .traces import Traces
 from .whitening import whitening
 
@@ -32,6 +33,7 @@ _LAST_STEP = 0.05
 _LARGEST_BLOCK = 8192
 # No coefficient comes near this, so louder data are corrupt, or not on the wavelet's scale.
 _LOUDEST_REFLECTION = 10
+_USUAL_REFLECTION = 0.03
 
 
 class Settings:
@@ -51,12 +53,16 @@ class Settings:
     ) -> None:
         self.background, self.traces = background, traces
         self.logs = logs_of(background, "background")
-        if "scale" in free:
-            raise ValueError(
-                "a gather cannot tell the scale from the size of the contrasts; measure it with "
-                "tie_well, and pass the wavelet that it returns"
-            )
-        self.names = free_names(free, list(self.logs))
+        names = free_names(free, [*self.logs, "scale"])
+        self.names, self.fits_scale = tuple(n for n in names if n != "scale"), "scale" in names
+        if not self.names:
+            raise ValueError("free names no field; to measure the scale alone, use tie_well")
+        self.scale_std = np.inf
+        if self.fits_scale and isinstance(prior, Mapping) and "scale" in prior:
+            prior = dict(prior)
+            if not (scale_std := float(prior.pop("scale"))) > 0:
+                raise ValueError(f"the prior of scale must be positive, not {scale_std:g}")
+            self.scale_std = scale_std
         if not isinstance(max_steps, int | np.integer) or not 0 <= max_steps < 2**31 - 1:
             raise ValueError(f"max_steps must be a whole number from 0 to 2e9, not {max_steps!r}")
         self.wavelets = traces.wavelets(wavelet)
@@ -81,6 +87,7 @@ class Settings:
             jnp.asarray(self.wavelets),
             jnp.asarray(np.linalg.inv(correlation_matrix(self.prior))),
             time_precision(self.prior.time_correlation, blocking),
+            jnp.asarray(self.scale_std**-2.0) if self.fits_scale else None,
             type(background),
             self.names,
             traces.modes,
@@ -89,6 +96,8 @@ class Settings:
 
     def is_too_loud(self, observed: Data) -> Bool[np.ndarray, "..."]:
         """Whether a gather holds amplitudes that no medium gives with this wavelet and noise."""
+        if self.fits_scale:
+            return np.isinf(observed).any(axis=(-2, -1))
         limit = np.abs(self.wavelets).sum(axis=1).max()
         limit += 0 if self.noise is None else np.nan_to_num(self._sigma(observed.shape))
         return np.any(np.abs(observed) > _LOUDEST_REFLECTION * limit, axis=(-2, -1))
@@ -113,7 +122,8 @@ class Settings:
         if np.any(live & (sigma <= 0)):
             raise ValueError(f"sigma must be positive, not {np.nanmin(sigma):g}")
         live &= ~np.isinf(sigma)
-        has_data = np.any(live & ((observed != 0) | (self.noise is not None)), axis=(-2, -1))
+        zeros_count = self.noise is not None and not self.fits_scale
+        has_data = np.any(live & ((observed != 0) | zeros_count), axis=(-2, -1))
         is_fitted = has_data & ~self.is_too_loud(observed)
         places = [place for place in np.ndindex(shape) if is_fitted[place]]
         levels = np.full(shape, np.nan)
@@ -127,6 +137,7 @@ class Settings:
                 whitening(live[place], level, noise, self.traces, taps),
                 {name: log[place] for name, log in logs.items()},
                 np.stack([spread[place] for spread in spreads]),
+                np.log(self._first_scale(observed[place])),
             )
             return jax.tree.map(_in_working_precision, gather)
 
@@ -137,7 +148,14 @@ class Settings:
                 if result.status != Status.NOT_FINITE:
                     for whole, part in zip(outcome, result, strict=True):
                         whole[place] = part
-        return GatherFit(self.names, self.background, self.prior, self.traces, outcome, levels[()])
+        settings = (self.names, self.background, self.prior, self.traces, self.fits_scale)
+        return GatherFit(*settings, outcome, levels[()])
+
+    def _first_scale(self, gather: Data) -> np.ndarray:
+        if not self.fits_scale or self.scale_std < np.inf:
+            return np.ones(())
+        usual = _USUAL_REFLECTION * np.linalg.norm(self.wavelets, axis=1).mean()
+        return np.sqrt(np.nanmean(gather**2)) / usual
 
     def _sigma(self, shape: tuple[int, ...]) -> Data:
         """The stated noise of each sample of data of this shape; 1 if it is to be estimated."""
@@ -164,6 +182,9 @@ class Settings:
             misfit=np.full(shape, np.nan, real),
             status=status.astype(np.int32),
             steps=np.zeros(shape, np.int32),
+            scale=np.full(shape, np.nan, real),
+            scale_std=np.full(shape, np.inf, real),
+            is_scale_resolved=np.zeros(shape, bool),
         )
 
 

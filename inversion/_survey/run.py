@@ -60,7 +60,7 @@ def invert_survey(
         wavelet: As for `fit_gather`.
         volumes: For any fields of the background, a stack from `read_gathers` that replaces it.
             Traces are matched by location, and interpolated in time.
-        free: As for `fit_gather`.
+        free: As for `fit_gather`, but without the scale.
         sigma: As for `fit_gather`, but the same for every gather.
         prior: As for `fit_gather`, but the same for every gather.
         forward: As for `fit_gather`.
@@ -94,6 +94,8 @@ def invert_survey(
         max_steps=max_steps,
     )
     settings = settings_for(background)
+    if settings.fits_scale:
+        raise ValueError("a survey has one scale, so it cannot be free; measure it with tie_well")
     _check_shape(settings, gathers)
     check_background(settings)
     by_field = {name: Volume(volume, gathers) for name, volume in (volumes or {}).items()}

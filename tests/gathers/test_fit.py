@@ -169,6 +169,26 @@ def test_single_precision():
     assert_allclose(result.std["vp"], reference.std["vp"], rtol=2e-3)
 
 
+def test_a_free_scale_is_resolved_only_by_the_backgrounds_reflections():
+    logs, observed = draw(40)
+    free, noise = ["vp", "vs", "rho", "scale"], inv.GatherNoise(3.0, 15, 0.5)
+    blind = fit(300 * observed[:12], free=free, sigma=noise)
+    assert blind.converged.all()
+    assert blind.unresolved == ["scale"]
+    assert np.isinf(blind.std["scale"]).all()
+    assert_allclose(blind.scale.mean(), 300, rtol=0.1)  # The prior is the true one.
+
+    # The background is now the truth, but for departures a twentieth of the size.
+    background = rt.Isotropic(*(logs[:20] * (START / logs[20:]) ** 0.05).swapaxes(0, 1))
+    prior = inv.GatherPrior(dict(zip(free[:3], 0.05 * STD, strict=True)), PRIOR.correlation, 0.6)
+    known = fit(300 * observed[:20], background, free=free, sigma=noise, prior=prior)
+    assert known.converged.all()
+    assert "scale" not in known.unresolved
+    assert_allclose(np.sqrt(np.mean(((known.scale - 300) / known.std["scale"]) ** 2)), 1, atol=0.35)
+    assert known.std["scale"].max() < 15
+    assert "scale" in str(known)
+
+
 BED = np.exp(-(((np.arange(SAMPLES) - 30) / 3) ** 2))
 
 
@@ -208,7 +228,7 @@ def test_fractures_from_an_azimuthal_gather():
         ({"wavelet": WAVELET[1:]}, "odd number"),
         ({"wavelet": np.ones(9001)}, "limit of 8192"),
         ({"free": ["vp", "density"]}, "unknown free parameter"),
-        ({"free": ["vp", "scale"]}, "tie_well"),
+        ({"free": ["scale"]}, "tie_well"),
         ({"sigma": np.ones(6)}, "the last axis is time"),
         ({"sigma": 0.0}, "positive"),
         ({"prior": {"vp": -1}}, "not negative"),
