@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 EXTRAS ?= dev
 TESTS ?= tests
 
-.PHONY: demo test lint bench notebooks
+.PHONY: demo test lint bench notebooks docs
 
 demo: $(VENV)/installed-demo
 	$(BIN)/jaxrt demo
@@ -23,6 +23,9 @@ bench: $(VENV)/installed-dev
 
 notebooks: $(VENV)/installed-dev
 	$(BIN)/jupyter execute --timeout=600 notebooks/*.ipynb
+
+docs: $(VENV)/installed-dev
+	$(BIN)/python -m docs.build
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -43,7 +43,8 @@ def report(what, value, unit, at_least=None, at_most=None):
     verdict = ""
     if at_least or at_most:
         is_met = value >= at_least if at_least else value <= at_most
-        verdict = f"target {'≥' if at_least else '≤'} {at_least or at_most}: {'met' if is_met else 'MISSED'}"
+        target = f"≥ {at_least}" if at_least else f"≤ {at_most}"
+        verdict = f"target {target}: {'met' if is_met else 'MISSED'}"
     print(f"  {what:<44}{value:>10.4g} {unit:<4}{verdict}", flush=True)
 
 
@@ -225,7 +226,8 @@ def main(names):
     ask = [sys.executable, "-c", "import jax; print(jax.devices()[0].device_kind)"]
     device = subprocess.run(ask, capture_output=True, text=True, check=True).stdout.strip()
     print(
-        f"JAX {jax.__version__}, Python {platform.python_version()}, {device}, {os.cpu_count()} cores, float64"
+        f"JAX {jax.__version__}, Python {platform.python_version()}, float64,",
+        f"{device}, {os.cpu_count()} cores",
     )
     failures = 0
     for name in names or [*ROWS, *OTHER_SCRIPTS]:

@@ -46,7 +46,9 @@ class Formula:
     @classmethod
     def trace(cls, function: Callable[..., Any], dtypes: Sequence) -> "Formula":
         scalars = (jax.ShapeDtypeStruct((), dtype) for dtype in dtypes)
-        return cls(jax.make_jaxpr(function)(*scalars).jaxpr)
+        # Outside any mesh, since a formula is remembered and used under others.
+        with jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ())):
+            return cls(jax.make_jaxpr(function)(*scalars).jaxpr)
 
     def __repr__(self) -> str:
         return f"<formula of {stages.operation_count(self.jaxpr.eqns)} operations>"

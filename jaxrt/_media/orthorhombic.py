@@ -40,12 +40,15 @@ class Orthorhombic(Medium):
 
     @classmethod
     def from_stiffness(cls, c: Reals, rho: Reals, *, tolerance: float = TOLERANCE) -> Self:
-        """From a Voigt stiffness. Of the equivalent azimuths it takes the one within ±45°."""
+        """From a Voigt stiffness. Of the equivalent azimuths it prefers that within ±45°."""
         return match_stiffness(cls, c, rho, tolerance)
 
     @staticmethod
     def _parameters(a: Moduli) -> tuple[Array, ...]:
         azimuth = orientation.vertical_mirror(a)
+        # delta3 needs A11 > A66, which in a rare rock holds only along the other horizontal axis.
+        trial = orientation.turned_back(a, 0.0, azimuth)
+        azimuth = jnp.where(trial[11] > trial[66], azimuth, azimuth + 90)
         a = orientation.turned_back(a, 0.0, azimuth)
         return (
             jnp.sqrt(a[33]),

@@ -19,12 +19,13 @@ from jaxrt._media.matching import TOLERANCE, match_stiffness, require_voigt_shap
 from jaxrt._media.transverse import excess, solid_faults
 from jaxrt._media.voigt import Moduli
 
-# Of the largest entry. Wide enough for float32 rounding, and for a finite-difference step.
+# Of the trace. Wide enough for float32 rounding, and for a finite-difference step.
 _ASYMMETRY_TOLERANCE = 1e-5
 
 
-def _is_asymmetric(c: Any) -> Any:
-    return abs(c - c.mT).max((-2, -1)) > _ASYMMETRY_TOLERANCE * abs(c).max((-2, -1))
+def _is_asymmetric(upper: Moduli, lower: Moduli) -> Any:
+    gap = sum(abs(upper[key] - lower[key]) for key in upper if key % 11)
+    return gap > _ASYMMETRY_TOLERANCE * abs(sum(upper[11 * i] for i in range(1, 7)))
 
 
 class Anisotropic(Medium):
@@ -52,7 +53,7 @@ class Anisotropic(Medium):
         return {"c[..., 0, 0]": jnp.shape(self.c)[:-2], "rho": jnp.shape(self.rho)}
 
     def _unrolled(self) -> Self:
-        rho = jnp.where(_is_asymmetric(self.c), jnp.nan, self.rho)
+        rho = jnp.where(_is_asymmetric(*voigt.triangles(self.c)), jnp.nan, self.rho)
         return eqx.tree_at(lambda m: (m.c, m.rho), self, (voigt.from_matrix(self.c), rho))
 
     def _finite_values(self) -> list[Any]:
@@ -69,8 +70,12 @@ class Anisotropic(Medium):
         yield from positive(self, "rho")
         c = self.c
         if not isinstance(c, dict):
-            yield Fault(_is_asymmetric(c), "c", "is not symmetric (is only one triangle filled?)")
-            c = {key: c[..., key // 10 - 1, key % 10 - 1] for key in voigt.KEYS}
+            c, lower = (
+                {key: matrix[..., key // 10 - 1, key % 10 - 1] for key in voigt.KEYS}
+                for matrix in (self.c, self.c.mT)
+            )
+            reason = "is not symmetric (is only one triangle filled?)"
+            yield Fault(_is_asymmetric(c, lower), "c", reason)
         yield unstable(c, "c")._replace(reason="is not positive definite")
 
     def _describe(self, name: str, index: tuple[int, ...]) -> str:

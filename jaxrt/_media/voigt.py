@@ -27,10 +27,17 @@ def tensor_entry(moduli: Moduli, i: int, j: int, k: int, m: int) -> Number:
     return moduli.get(_key(row, column), ZERO)
 
 
+def triangles(c: Float[Array, "... 6 6"]) -> tuple[Moduli, Moduli]:
+    """The entries on and above the diagonal, and their mirror images."""
+    entries = jnp.unstack(c.reshape(*c.shape[:-2], 36), axis=-1)
+    upper = {key: entries[6 * (key // 10) + key % 10 - 7] for key in KEYS}
+    return upper, {key: entries[6 * (key % 10) + key // 10 - 7] for key in KEYS}
+
+
 def from_matrix(c: Float[Array, "... 6 6"]) -> Moduli:
     """Of the symmetric part, so that gradients are symmetric too."""
-    entries = jnp.unstack(((c + c.mT) / 2).reshape(*c.shape[:-2], 36), axis=-1)
-    return {key: entries[6 * (key // 10 - 1) + key % 10 - 1] for key in KEYS}
+    upper, lower = triangles(c)
+    return {key: (upper[key] + lower[key]) / 2 if key % 11 else upper[key] for key in KEYS}
 
 
 def to_matrix(moduli: Moduli) -> Float[Array, "... 6 6"]:

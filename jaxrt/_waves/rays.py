@@ -22,7 +22,7 @@ from jaxrt._waves.velocities import checked_direction, travel, travel_in, valid_
 
 Pair = Float[Array, "2 *points"]
 
-_MOST_STEPS = 80
+_MOST_STEPS = 200
 _LONGEST_STEP = 15.0
 
 
@@ -44,9 +44,9 @@ def ray_angle(medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P") -
 def phase_angle(medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P") -> Direction:
     """The phase direction of the wave whose ray has the direction `theta`, `phi`.
 
-    P has exactly one. A shear ray inside a cusp has several, and this gives one of them; beside a
-    shear singularity it may have none on the sheet asked for, and this gives NaN. To draw every
-    branch, sweep the phase angle and plot against `ray_angle`.
+    P has exactly one. A shear ray inside a cusp has several, and this gives one of them. Where
+    two sheets touch, a ray may have none on the sheet asked for, and this gives NaN. To draw
+    every branch, sweep the phase angle and plot against `ray_angle`.
     """
     return _phase_angle(*checked_direction(medium, theta, phi, mode))
 
@@ -75,20 +75,27 @@ def _ray_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Direction
     return _direction(jnp.asarray(along.re), jnp.asarray(across.re), jnp.asarray(down.re), phi)
 
 
-def _miss_at_point(ray: tuple, lean: Number, swing: Number, mode: str) -> tuple[Number, Number]:
-    """By how much the ray misses, if the phase leans from it in theta and swings sideways."""
+def _miss_at_point(ray: tuple, lean: Number, swing: Number, mode: str) -> tuple[Number, ...]:
+    """By how much the ray misses, if the phase leans from it in theta and swings sideways.
+
+    Last comes the speed of the wavefront along the wanted ray, which P's true phase makes least.
+    """
     is_valid = valid_direction(ray[0], ray[1], ray[2], mode)
     medium, theta, phi = frozen_where(~is_valid, ray)
+    sin_swing, cos_swing = sin_cos(swing)
     if medium._symmetry in ("isotropic", "vti"):
-        (x, _, z), (sin, cos) = travel_in(medium, theta + lean, phi, mode).group, sin_cos(theta)
-        miss = x * cos - z * sin, swing * (math.pi / 180)
+        (speed, (x, _, z), _), (sin, cos) = (
+            travel_in(medium, theta + lean, phi, mode),
+            sin_cos(theta),
+        )
+        miss = x * cos - z * sin, sin_swing
     else:
         # With the ray turned onto x, both angles are far from the pole, where phi has no effect.
         moduli = voigt.turned(localize(medium, Units.of(medium), phi).c, 90 - theta, -swing, ZERO)
-        x, y, z = travel(LocalAnisotropic(moduli, ONE), moduli, 90 + lean, mode).group
-        sin, cos = sin_cos(swing)
-        miss = -z, x * sin + y * cos
-    return where(is_valid, miss, (lean, swing))
+        speed, (x, y, z), _ = travel(LocalAnisotropic(moduli, ONE), moduli, 90 + lean, mode)
+        miss = -z, x * sin_swing + y * cos_swing
+    along_ray = speed / abs(sin_cos(lean)[1] * cos_swing) if mode == "P" else ONE
+    return where(is_valid, (*miss, along_ray), (lean, swing, ONE))
 
 
 def _solve_linear(apply: Callable[[Pair], Pair], right: Pair) -> Pair:
@@ -99,39 +106,45 @@ def _solve_linear(apply: Callable[[Pair], Pair], right: Pair) -> Pair:
     return jnp.stack([d * right[0] - b * right[1], a * right[1] - c * right[0]]) / determinant
 
 
-def _search(miss: Callable[[Pair], Pair], start: Pair) -> tuple[Pair, Array]:
-    """Newton's method, halving any step that widens the miss. Also gives the miss that is left."""
+def _search(measure: Callable[[Pair], tuple[Pair, Array]], start: Pair) -> tuple[Pair, Array]:
+    """Newton's method, halving any step that does harm. Also gives the miss that is left."""
 
     def advance(state: tuple) -> tuple:
-        best, least, step, count = state
-        trial = best + step
-        value, linear = jax.linearize(miss, trial)
-        size, newton = jnp.hypot(*value), -_solve_linear(linear, value)
+        best, step, count = state
+        trial, (_, least_miss, least_speed) = best[0] + step, best
+        value, linear, speed = jax.linearize(measure, trial, has_aux=True)
+        miss, newton = jnp.hypot(*value), -_solve_linear(linear, value)
         newton /= jnp.maximum(1, jnp.hypot(*newton) / _LONGEST_STEP)
-        is_better = size < least
-        best, least = jnp.where(is_better, trial, best), jnp.where(is_better, size, least)
-        return best, least, jnp.where(is_better, newton, step / 2), count + 1
+        is_tie = abs(speed - least_speed) < precision() ** 0.7
+        is_better = jnp.where(is_tie, miss < least_miss, speed < least_speed)
+        best = jax.tree.map(partial(jnp.where, is_better), (trial, miss, speed), best)
+        return best, jnp.where(is_better, newton, step / 2), count + 1
 
     def is_running(state: tuple) -> Array:
-        return jnp.any(state[1] > 8 * precision()) & (state[3] < _MOST_STEPS)
+        (_, miss, _), step, count = state
+        is_moving = (miss > 8 * precision()) & (jnp.hypot(*step) > 64 * precision())
+        return (count == 0) | (jnp.any(is_moving) & (count < _MOST_STEPS))
 
-    state = (start, jnp.full_like(start[0], jnp.inf), jnp.zeros_like(start), 0)
-    return lax.while_loop(is_running, advance, state)[:2]
+    unknown = jnp.full_like(start[0], jnp.inf)
+    best = lax.while_loop(is_running, advance, ((start, unknown, unknown), 0 * start, 0))[0]
+    return best[:2]
 
 
 @partial(jax.jit, static_argnums=3)
 def _phase_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Direction:
-    shape, ray = (
-        jnp.broadcast_shapes(medium.shape, theta.shape, phi.shape),
-        (medium._unrolled(), theta, phi),
-    )
+    shape = jnp.broadcast_shapes(medium.shape, theta.shape, phi.shape)
+    ray = medium._unrolled(), theta, phi
 
-    def miss(offsets: Pair) -> Pair:
-        parts = pointwise(_miss_at_point, ray, *offsets, mode=mode)
-        return jnp.stack([part.real_array(shape) for part in parts])
+    def measure(offsets: Pair) -> tuple[Pair, Array]:
+        parts = [x.real_array(shape) for x in pointwise(_miss_at_point, ray, *offsets, mode=mode)]
+        return jnp.stack(parts[:2]), parts[2]
 
     offsets, left = lax.custom_root(
-        miss, jnp.zeros((2, *shape)), _search, _solve_linear, has_aux=True
+        lambda offsets: measure(offsets)[0],
+        jnp.zeros((2, *shape)),
+        lambda _, start: _search(measure, start),
+        _solve_linear,
+        has_aux=True,
     )
     is_found = (left < precision() ** 0.6) & medium.is_physical & jnp.isfinite(theta + phi)
     lean, swing = jnp.radians(offsets)

@@ -124,8 +124,8 @@ def test_energy_is_conserved_through_solids_and_fluids(mode, lower):
     layers = rt.Isotropic(
         [4.0, 1.5, 2.5, 1.7, 1.4], [2.3, 0.0, 1.2, 0.0, 0.0], [2.6, 1.0, 2.2, 1.1, 0.9]
     )
-    amplitudes = stack(layers, 0.013, lower=lower, incident=mode)
-    p = np.sin(np.radians(THETA))[:, None] / (2.0 if mode == "P" else 1.0)
+    amplitudes = stack(layers, 0.013, lower=lower, theta=THETA + 0.5, incident=mode)
+    p = np.sin(np.radians(THETA + 0.5))[:, None] / (2.0 if mode == "P" else 1.0)
     speeds, rho = np.array([2.0, 1.0, 1.0, 3.2, 1.8, 1.8]), np.repeat([2.0, 2.4], 3)
     flux = rho * speeds * np.sqrt(np.maximum(1 - (p * speeds) ** 2, 0))
     assert_close((abs(amplitudes) ** 2 * flux).sum(-1) / flux[:, int(mode != "P")], 1, 1e-11)
@@ -202,7 +202,7 @@ def test_a_missing_layer_spoils_its_own_location_alone():
 
     gradient, rpp = jax.grad(total, has_aux=True)(2.4)
     assert np.isnan(rpp).tolist() == [False, True, True]
-    assert gradient == pytest.approx((total(2.4 + 1e-6)[0] - total(2.4 - 1e-6)[0]) / 2e-6, rel=1e-6)
+    assert_close(gradient, (total(2.4 + 1e-6)[0] - total(2.4 - 1e-6)[0]) / 2e-6, 1e-8)
 
 
 @pytest.mark.parametrize(

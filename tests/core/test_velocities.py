@@ -43,7 +43,7 @@ def test_an_elliptical_medium_has_the_known_ray_angle():
 
 def test_phase_angle_inverts_ray_angle_in_any_medium():
     rng = np.random.default_rng(2)
-    c, rho = support.random_triclinic(rng, 200)
+    c, rho = support.random_triclinic(rng, 200, 0.15)
     c[:100], rho[:100] = support.turn_randomly(np.tile(support.ZINC[0], (100, 1, 1)), rng), 7.1
     medium, theta = rt.Anisotropic(c, rho), np.r_[0.0, THETA[1:]]
     group = rt.group_velocity(medium, *rt.phase_angle(medium, theta, PHI))
@@ -58,6 +58,4 @@ def test_phase_angle_has_a_derivative():
     def theta(epsilon):
         return rt.phase_angle(rt.VTI(3.0, 1.5, 2.0, epsilon, 0.05), 40.0).theta
 
-    assert jax.grad(theta)(0.2) == pytest.approx(
-        (theta(0.2 + 1e-6) - theta(0.2 - 1e-6)) / 2e-6, rel=1e-7
-    )
+    assert_close(jax.grad(theta)(0.2), (theta(0.2 + 1e-6) - theta(0.2 - 1e-6)) / 2e-6, 1e-7)
