@@ -73,7 +73,7 @@ class Coefficients(eqx.Module):
         return self._named("tss")
 
     def _named(self, name: str) -> Complex[Array, "*points"]:
-        side, source, target = name
+        side, source, target = list(name)
         own = "p" if self.incident == "P" else "s"
         if source != own:
             remedy = 'incident="P"' if source == "p" else 'incident="SV", "SH", "S1" or "S2"'

@@ -35,7 +35,9 @@ def in_chunks(function: Callable[..., Any], *arguments: Any, points: int) -> Any
     def run(pieces: list[Array]) -> Any:
         remaining = (jnp.moveaxis(piece, 0, axis) for piece in pieces)
         chunk = [next(remaining) if flag else x for x, flag in zip(leaves, is_cut, strict=True)]
-        return jax.tree.map(lambda x: jnp.moveaxis(x, axis, 0), function(*tree.unflatten(chunk)))
+        return jax.tree.map(
+            lambda x: jnp.moveaxis(x, axis, 0), function(*jax.tree.unflatten(tree, chunk))
+        )
 
     def join(result: Array) -> Array:
         return jnp.moveaxis(result.reshape(count * size, *result.shape[2:])[:length], 0, axis)

@@ -1,6 +1,7 @@
 """Root searches over whole arrays. They loop until every point settles, and have no derivative."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -76,7 +77,7 @@ def all_roots(polynomial: Polynomial) -> list[Number]:
 
     degrees = jnp.arange(len(polynomial) - 1, 2, -1, dtype=float)
     remaining, found = lax.scan(remove_one, [dense(x) for x in polynomial], degrees)
-    roots = [Number(re, im) for re, im in zip(found.re, found.im, strict=True)]
+    roots = [jax.tree.map(itemgetter(i), found) for i in range(len(degrees))]
     return [*roots, *pointwise(_last_two_roots, remaining[-3:])]
 
 

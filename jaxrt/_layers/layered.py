@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
@@ -123,8 +123,8 @@ def _as_carry(below: Below, zero: Float[Array, "*points"], is_coupled: bool) -> 
     return Below(*(Matrix(*([entry(m[i, k], i, k) for k in axes] for i in axes)) for m in below))
 
 
-def _is_usable(values: Float[Array, "..."]) -> Bool[Array, "..."]:
-    return (values >= 0) & (values < math.inf)
+def _is_usable(values: Float[ArrayLike, "..."]) -> Bool[Array, "..."]:
+    return jnp.greater_equal(values, 0) & jnp.isfinite(values)
 
 
 @partial(jax.jit, static_argnums=(3, 4))

@@ -53,7 +53,7 @@ def _read_fields(
 
 
 def _explain(cls: type, c: np.ndarray, rebuilt: Array, is_wrong: np.ndarray) -> str:
-    is_bad = is_wrong.any((-2, -1))
+    is_bad = np.asarray(is_wrong.any((-2, -1)))
     index = arguments.first_index(is_bad)
     given, needed = c[index], np.asarray(rebuilt)[index]
     place = f"{cls.__name__}.from_stiffness: c{arguments.describe_place(is_bad)}"

@@ -21,7 +21,7 @@ def _key(i: int, k: int) -> int:
     return 10 * min(i, k) + max(i, k)
 
 
-def tensor_entry(moduli: Moduli, i: int, j: int, k: int, m: int) -> Number:
+def tensor_entry(moduli: Moduli, i: int, j: int, k: int, m: int) -> Any:
     """c_ijkm, with axes counted from 0."""
     row, column = (_AXES.index((min(pair), max(pair))) + 1 for pair in ((i, j), (k, m)))
     return moduli.get(_key(row, column), ZERO)

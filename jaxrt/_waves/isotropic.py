@@ -124,7 +124,7 @@ class IsotropicWaves(Waves):
     def amplitudes(self, displacement: Vector, traction: Vector) -> Vector:
         """From both displacement and traction, which needs no division by a vertical slowness."""
         p_wave = (traction[2] + self.coupling * displacement[0]) / (self.rho * self.alpha)
-        if self.slips is True:
+        if isinstance(self.slips, bool):
             return Vector(p_wave, 0, 0)
         shear_impedance = where(self.slips, 1, self.shear_impedance)
         sv = (traction[0] - self.coupling * displacement[2]) / shear_impedance

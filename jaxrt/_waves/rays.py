@@ -65,7 +65,8 @@ def _direction(along: Array, across: Array, down: Array, phi: Array) -> Directio
 
 def _ray_at_point(medium: Any, theta: Number, phi: Number, mode: str) -> Any:
     is_valid = valid_direction(medium, theta, phi, mode)
-    group = travel_in(*frozen_where(~is_valid, (medium, theta, phi)), mode).group
+    medium, theta, phi = frozen_where(~is_valid, (medium, theta, phi))
+    group = travel_in(medium, theta, phi, mode).group
     return map_numbers(lambda x: where(is_valid, x, math.nan), group)
 
 

@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import numpy as np
 import pytest
 
@@ -92,6 +93,32 @@ def test_fast_solvers_agree_with_the_general_one(kind, mode):
     angles = rng.uniform(-89, 89, 4096), rng.uniform(0, 360, 4096)
     expected = run(rt.exact, support.raw(upper), support.raw(lower), *angles, incident=mode)
     assert_close(in_batches(rt.exact, upper, lower, *angles, incident=mode), expected, 1e-9)
+
+
+@pytest.mark.parametrize("mode", ["P", "S2"])
+def test_the_mirror_solver_on_concave_sheets(mode):
+    """Crystals, whose shear waves can run backwards, under a medium slow enough to excite them."""
+    rng = np.random.default_rng(6)
+    drawn = rng.uniform(-0.4, 1.5, (7, 200_000)) * np.array([1, 1, 0.6, 0.6, 0.6, 1, 1])[:, None]
+    fields = [rng.uniform(1.5, 6, 200_000), rng.uniform(0.3, 0.7, 200_000), np.full(200_000, 2.5)]
+    fields = [fields[0], fields[0] * fields[1], fields[2], *drawn, rng.uniform(0, 180, 200_000)]
+    candidates = jax.tree.unflatten(jax.tree.structure(rt.Orthorhombic(2, 1, 2)), fields)
+    kept = np.flatnonzero(candidates.is_physical)[:8192].reshape(2, 4096)
+    upper, lower = (rt.Orthorhombic(*(field[rows] for field in fields)) for rows in kept)
+    angles = rng.uniform(0, 89, 4096), rng.uniform(0, 360, 4096)
+    expected = eigen.solve(support.raw(upper), support.raw(lower), *angles, mode)
+    assert_close(
+        in_batches(rt.exact, upper, lower, *angles, incident=mode), expected.polarized, 1e-9
+    )
+
+
+def test_measured_rocks_as_vti(shared_data):
+    c, rho = (x[:58] for x in support.measured_rocks(shared_data))
+    rng = np.random.default_rng(7)
+    above, below, theta = *rng.integers(58, size=(2, 8192)), rng.uniform(1, 89.9, 8192)
+    upper, lower = (rt.VTI.from_stiffness(c[i], rho[i]) for i in (above, below))
+    expected = run(rt.exact, (c[above], rho[above]), (c[below], rho[below]), theta, 0.0)
+    assert_close(in_batches(rt.exact, upper, lower, theta, 0.0), expected, 1e-9)
 
 
 SLOW, FAST = (1.6, 0.8, 2.0), (3.4, 1.9, 2.4)
