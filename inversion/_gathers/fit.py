@@ -15,7 +15,7 @@ from .settings import Settings
 from .traces import Traces
 
 FREE = ("vp", "vs", "rho")
-MAX_STEPS = 100
+MAX_STEPS = 300
 
 
 def fit_gather(

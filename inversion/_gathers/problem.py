@@ -112,6 +112,7 @@ class GatherProblem(eqx.Module):
             values,
             covariance * rows * columns,
             resolution * rows / jnp.where(columns == 0, 1, columns),
+            jnp.where(slope.T == 0, 0, 1 - jnp.diagonal(covariance, axis1=1, axis2=2)),
             point.predicted,
             jnp.sqrt(point.chi_square / live),
             status,

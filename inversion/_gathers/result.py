@@ -16,6 +16,8 @@ from .traces import Traces
 
 Logs = dict[str, Float[np.ndarray, "... samples"]]
 
+_LEAST_REDUCTION = 0.1
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GatherFit:
@@ -74,18 +76,20 @@ class GatherFit:
         return np.asarray(self._outcome.resolution)
 
     @property
-    def independent_values(self) -> dict[str, Float[np.ndarray, "..."]]:
-        """How many values of each log the data determine: its resolution, summed over time."""
-        return self._by_name(np.diagonal(self.resolution, axis1=-2, axis2=-1).sum(axis=-2))
+    def variance_reduction(self) -> Logs:
+        """The share of each sample's prior variance that the data remove, by name."""
+        return self._by_name(np.asarray(self._outcome.variance_reduction))
 
     @property
     def unresolved(self) -> list[str]:
-        """The fields of which the data determine less than one value, in any fitted gather.
+        """The fields whose variance falls by under a tenth at every sample of some fitted gather.
 
         A free scale is listed if it rests on the prior, not on the background's reflections.
         """
         is_fitted = np.isfinite(self.misfit)
-        resolved = {name: count >= 1 for name, count in self.independent_values.items()}
+        resolved = {
+            n: share.max(axis=-1) > _LEAST_REDUCTION for n, share in self.variance_reduction.items()
+        }
         resolved |= (
             {"scale": np.asarray(self._outcome.is_scale_resolved)} if self._fits_scale else {}
         )
@@ -130,12 +134,12 @@ class GatherFit:
             return float(np.median(np.asarray(values)[is_fitted]))
 
         lines.append(f"noise {median(self.sigma):.3g}, misfit {median(self.misfit):.2f}")
-        lines.append(f"{'field':<12}{'value':>11}{'std':>11}  independent values")
+        lines.append(f"{'field':<12}{'value':>11}{'std':>11}  variance removed")
         for name in self.names:
             value, std = median(self.parameters[name]), median(self.std[name])
-            count = median(self.independent_values[name])
+            share = median(self.variance_reduction[name])
             note = " (unresolved)" if name in self.unresolved else ""
-            lines.append(f"{name:<12}{value:>11.4g}{std:>11.3g}  {count:.1f}{note}")
+            lines.append(f"{name:<12}{value:>11.4g}{std:>11.3g}  {max(share, 0):.0%}{note}")
         if self._fits_scale:
             note = "  (unresolved: set by the prior)" if "scale" in self.unresolved else ""
             value, std = median(self.scale), median(self.std["scale"])

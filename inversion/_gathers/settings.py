@@ -178,6 +178,7 @@ class Settings:
             values=np.full((*shape, free, samples), np.nan, real),
             covariance=np.tile(unknown, (*shape, samples, 1, 1)),
             resolution=np.zeros((*shape, samples, free, free), real),
+            variance_reduction=np.zeros((*shape, samples, free), real),
             predicted=np.full((*shape, len(self.wavelets), samples), np.nan, real),
             misfit=np.full(shape, np.nan, real),
             status=status.astype(np.int32),

@@ -63,6 +63,7 @@ class Outcome(NamedTuple):
     values: Float[ArrayLike, "... free samples"]
     covariance: Float[ArrayLike, "... samples free free"]
     resolution: Float[ArrayLike, "... samples free free"]
+    variance_reduction: Float[ArrayLike, "... samples free"]
     predicted: Float[ArrayLike, "... traces samples"]
     misfit: Float[ArrayLike, "..."]
     status: Int[ArrayLike, "..."]

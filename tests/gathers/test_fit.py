@@ -91,6 +91,8 @@ def test_minimum_covariance_and_resolution_are_those_of_dense_algebra(gaps):
     values = stacked(result.parameters).T[:, :, None]
     assert_allclose(result.covariance, by_sample(covariance) * values * values.mT, rtol=1e-7)
     assert_allclose(result.resolution, by_sample(resolution) * values / values.mT, atol=1e-8)
+    left = np.diag(covariance) / np.diag(PRIOR_COVARIANCE)
+    assert_allclose(stacked(result.variance_reduction).ravel(), 1 - left, atol=1e-8)
     assert_array_equal(result.medium.vs, result.parameters["vs"])
 
 
@@ -156,6 +158,25 @@ def test_defaults_come_close_to_knowing_the_statistics():
     clean = rt.synthetic_gather(rt.Isotropic(*logs[0]), THETA, WAVELET)
     result = inv.fit_gather(clean, BACKGROUND, THETA, WAVELET)
     assert np.std(result.predicted - clean) < 0.02 * np.std(clean)
+
+
+def test_post_critical_events_are_fitted_and_their_variance_is_close():
+    theta, below = np.array([5, 20, 35, 45, 50, 55]), np.arange(SAMPLES) >= 30
+    start = np.where(below, [[3], [1.7], [2.3]], [[2], [1], [2.0]])
+    wavelet = np.asarray(rt.ricker(60, 0.004))
+
+    def gather(changes):
+        logs = rt.Isotropic(*start * jnp.exp(changes.reshape(3, -1)))
+        return rt.synthetic_gather(logs, theta, wavelet)
+
+    observed = gather(np.outer([0.03, 0.02, 0], BED).ravel())
+    result = inv.fit_gather(observed, rt.Isotropic(*start), theta, wavelet, sigma=2e-3, prior=PRIOR)
+    assert result.converged
+    assert result.misfit < 0.2
+    values = stacked(result.parameters)
+    jacobian = jax.jacfwd(gather)(np.log(values / start).ravel()).reshape(-1, values.size) / 2e-3
+    covariance = np.linalg.inv(jacobian.T @ jacobian + np.linalg.inv(PRIOR_COVARIANCE))
+    assert_allclose((stacked(result.std) / values).ravel(), np.sqrt(np.diag(covariance)), rtol=0.05)
 
 
 def test_single_precision():
