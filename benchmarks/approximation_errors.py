@@ -121,6 +121,7 @@ def speed_ups(rounds=5):
         "one interface, 500,000 directions": ((), 500_000),
         "10,000 interfaces by 50 directions": ((10_000, 1), 50),
         "200,000 interfaces, one direction each": ((200_000,), 200_000),
+        "the same with 200,003, which no chunk divides": ((200_003,), 200_003),
     }
     for label, (shape, count) in layouts.items():
         media = [triclinic(rock, shape, rng) for rock in MODELS["strong"]]
@@ -135,7 +136,7 @@ def speed_ups(rounds=5):
             routines[index[1]](*media, *angles).block_until_ready()
             seconds[index] = time.perf_counter() - start
         exact, *others = seconds.min(axis=0)
-        rows.append([label, *(f"{exact / other:.1f}" for other in others)])
+        rows.append([label, *(f"{exact / other:.0f}" for other in others)])
     print_table(["times faster than `exact`", "`first_order`", "`linearized`"], rows)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 
+from jaxrt._approximations.stiffness_chunks import with_stiffness_in_cache
 from jaxrt._interface.incidence import masked
 from jaxrt._kernel.number import Condition, Number, is_number, precision, where
 from jaxrt._kernel.pointwise import pointwise
@@ -52,9 +53,12 @@ def guarded(
     Where an input is bad, or `holds` of the same inputs is false, results are NaN and have no
     derivative. A value may be a tree from an earlier call, which is NaN in all leaves or in none.
     """
-    media = [medium._unrolled() for medium in media]
-    settings = {"formula": formula, "holds": holds, "real": real}
-    return pointwise(_guarded, media, theta, values, **settings, **options)
+    settings = {"formula": formula, "holds": holds, "real": real, **options}
+
+    def run(media: Sequence[Medium], *rest: Any) -> Any:
+        return pointwise(_guarded, [medium._unrolled() for medium in media], *rest, **settings)
+
+    return with_stiffness_in_cache(run, media, theta, values)
 
 
 def _guarded(

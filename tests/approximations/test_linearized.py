@@ -145,6 +145,20 @@ def test_an_interface_for_each_angle_gives_the_same():
     assert_allclose(all_six(rt.linearized(UPPER, each, *grid)), expected, atol=1e-14)
 
 
+@pytest.mark.parametrize(("shape", "angles"), [((12_000,), ()), ((10_007, 1), (2,))])
+def test_large_arrays_of_stiffness_are_read_in_chunks_to_the_same_result(shape, angles):
+    c, rho = triclinic(ROCK, np.full(shape, 0.05), seed=4)
+    theta, upper = np.full(angles, 25.0), rt.Isotropic(*ROCK)
+
+    def total(c):
+        rpp = rt.linearized(upper, rt.Anisotropic(c, rho), theta, 40.0).rpp
+        return rpp.real.sum(), rpp
+
+    run, some = jax.jit(jax.grad(total, has_aux=True)), np.s_[::-997]
+    for whole, part in zip(run(c), run(c[some]), strict=True):
+        assert_allclose(np.asarray(whole)[some], part, atol=1e-14)
+
+
 @pytest.mark.parametrize("background", [None, rt.Isotropic(*ROCK)])
 def test_the_three_terms_give_rpp(background):
     intercept, gradient, curvature = rt.avo_terms(UPPER, LOWER, PHI, background)
