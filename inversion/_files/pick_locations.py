@@ -29,7 +29,8 @@ def check_labels(
                 raise ValueError(f"{place}: {text!r} is not a pick; remove the row, or rename it")
             if (other := spellings.setdefault((column, word), text)) != text:
                 raise ValueError(
-                    f"{place}: is {text!r:.40} the same as {other!r:.40}? Spell them alike, or clearly apart"
+                    f"{place}: is {text!r:.40} the same as {other!r:.40}? "
+                    "Spell them alike, or clearly apart"
                 )
     if table.is_encoding_guessed and not all(text.isascii() for text in spellings.values()):
         warnings.warn(

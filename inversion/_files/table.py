@@ -16,6 +16,8 @@ from .text import MEGABYTE, read_text_and_doubt
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
 _COMMENT_MARKS = ("#", "%", "!", "//")
+# Such as #DIV/0!, #NAME? or #N/A, in any language: a cell, though it begins like a comment.
+_SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[¡¿]?[A-ZÀ-Þ/0]{3,}[!?])(?=\s*[,;|]|\s+[-+.]?\d)")
 _HEAD_LINES = 500
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 
@@ -122,7 +124,7 @@ def read_table(
         raise ValueError(f"{path}: found no header; add a first row that names the columns")
 
     names, units = zip(*map(_split_unit, header), strict=True)
-    first = next((i for i, (_, cells) in enumerate(body) if any(map(is_number, cells))), None)
+    first = next((i for i, (_, cells) in enumerate(body) if any(map(_is_value, cells))), None)
     if first is None:
         raise ValueError(f"{path}: no numbers follow the header on line {header_line}; add rows")
     if first and (delimiter != _WHITESPACE or len(body[0][1]) == len(names)):
@@ -139,6 +141,10 @@ def read_table(
     )
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_SPREADSHEET_ERROR.match(f"{cell},"))
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == _WHITESPACE:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
@@ -152,7 +158,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _records(lines: list[str], delimiter: str, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row that is neither blank nor a comment."""
     for number, line in enumerate(lines[skip:], start=skip + 1):
-        if not line.lstrip().startswith(_COMMENT_MARKS) or line.startswith("#N/A"):
+        if not line.lstrip().startswith(_COMMENT_MARKS) or _SPREADSHEET_ERROR.match(line):
             cells = _split(line, delimiter)
             if any(cells):
                 yield number, cells

@@ -12,7 +12,7 @@ from jaxrt._interface.checks import check_units
 from jaxrt._media.base import require_medium
 
 from .._solver.problem import Values
-from .._solver.tracing import as_real
+from .._solver.tracing import as_pytree, as_real
 from . import theory
 from .parameters import Part
 
@@ -115,7 +115,7 @@ def build_model(
     incident = theory.resolve_incident(forward, incident, listed)
     if not isinstance(modes, str):
         modes = theory.default_mode(incident) if modes is None else tuple(modes)
-    return Model(forward, geometry, tuple(parts), names, incident, modes), values
+    return Model(as_pytree(forward), geometry, tuple(parts), names, incident, modes), values
 
 
 def layer_lists(layers: Any, thickness: Any) -> tuple[list[Any], list[Any]]:

@@ -100,6 +100,6 @@ def _incident_keyword(forward: Forward, incident: str) -> dict[str, str]:
     try:
         inspect.signature(forward).bind_partial(incident=incident)
     except TypeError:
-        name = getattr(forward, "__name__", "this forward model")
+        name = getattr(getattr(forward, "func", forward), "__name__", "this forward model")
         raise ValueError(f"{name} is for incident P, not {incident}; use exact") from None
     return {"incident": incident}

@@ -59,7 +59,7 @@ def sample_posterior(
     runs = [_run_chain(key, *arguments) for key in jax.random.split(jax.random.key(seed), chains)]
     x, diverging, log_density = (np.stack(arrays) for arrays in zip(*runs, strict=True))
 
-    r_hat, ess = blackjax.diagnostics.rhat(x), blackjax.diagnostics.ess_bulk(x)
+    r_hat, ess = jax.jit(blackjax.diagnostics.rhat)(x), jax.jit(blackjax.diagnostics.ess_bulk)(x)
     return Posterior(
         samples=fit._search.problem.by_name(x),
         r_hat=dict(zip(fit.names, np.ravel(r_hat).tolist(), strict=True)),

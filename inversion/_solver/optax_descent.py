@@ -31,7 +31,7 @@ class OptaxDescent(eqx.Module):
     domain is halved until it does not.
     """
 
-    optimizer: optax.GradientTransformation
+    optimizer: optax.GradientTransformation = eqx.field(static=True)
     max_steps: Int[Array, ""]
 
     def minimize(

@@ -24,7 +24,7 @@ _DISTINCT = 0.1
 
 
 class Subset(eqx.Module):
-    """A restart from the fit to some of the picks, whose misfit has fewer minima than that of all."""
+    """A restart from the fit to some of the picks, whose misfit has fewer minima."""
 
     is_used: Any  # It broadcasts against each array of one location's data. All false skips it.
 
@@ -120,9 +120,8 @@ class Search(eqx.Module):
             best, last_x = state
             is_used = jnp.stack(masks)[index]
             # A descent from NaN ends at once, and so does the one that would follow on from it.
-            guess = jnp.where(
-                is_used.any(), jax.lax.switch(index, guesses, best.point.x, last_x), jnp.nan
-            )
+            guess = jnp.stack([rule(best.point.x, last_x) for rule in guesses])[index]
+            guess = jnp.where(is_used.any(), guess, jnp.nan)
             part = eqx.tree_at(lambda at: at.weights, location, location.weights * is_used)
             found = self.method.minimize(self.problem, part, guess, best.point.cost)
             cost = jnp.where(is_used.all(), found.point.cost, jnp.inf)

@@ -17,7 +17,7 @@ from .optax_descent import OptaxDescent
 from .problem import Location, Problem, Values
 from .search import Outcome, Restart, Rule, Search
 from .solution import Solution
-from .tracing import as_real, namespace
+from .tracing import as_pytree, as_real, namespace
 
 Data = ArrayLike | Mapping[str, ArrayLike]
 Bounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]]
@@ -81,7 +81,7 @@ def solve(
         raise ValueError('start must be a dict of numbers by name, such as {"slope": 1.0}')
     check_name(loss, LOSSES, "loss")
     names = inputs.free_names(list(start) if free is None else free, list(start))
-    observed = inputs.as_data(observed)
+    forward, observed = as_pytree(forward), inputs.as_data(observed)
     layout, shape = inputs.describe_data(forward, observed, dict(start))
 
     values = {
@@ -103,7 +103,7 @@ def solve(
         Problem(forward, names, layout, loss),
         _method(optimizer, max_steps),
         tuple(_traceable(restart) for restart in restarts),
-        canonical,
+        as_pytree(canonical),
     )
     points = np.shape(locations.observed)[-1] * (len(names) + 1)
 
@@ -134,4 +134,4 @@ def _method(optimizer: Any, max_steps: int | None) -> LevenbergMarquardt | Optax
 def _traceable(restart: Restart) -> Restart:
     if isinstance(restart, Mapping):
         return {name: as_real(value, f"the restart of {name}") for name, value in restart.items()}
-    return restart
+    return as_pytree(restart)

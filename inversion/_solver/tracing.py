@@ -20,6 +20,12 @@ def namespace(*trees: Any) -> ModuleType:
     return jnp if is_traced(*trees) else np
 
 
+def as_pytree(function: Any) -> Any:
+    """A plain function as a pytree without leaves, so that what holds it can pass through `jit`."""
+    is_plain = callable(function) and jax.tree_util.all_leaves([function])
+    return jax.tree_util.Partial(function) if is_plain else function
+
+
 def as_real(value: Any, name: str) -> Any:
     """`value` as an array of JAX's current floating-point type."""
     xp = namespace(value)

@@ -243,7 +243,10 @@ def test_a_second_run_finds_its_fit_in_the_users_cache(tmp_path):
 def test_formats_still_match_their_stored_samples(line, name):
     run(line, "-o", name)
     written, stored = (dict(leaves(load(path))) for path in (Path(name), SAMPLES / name))
-    assert {key: written[key] for key in stored} == pytest.approx(stored, rel=1e-5, abs=1e-12)
+    for key, value in stored.items():
+        assert written[key] == (
+            pytest.approx(value, 1e-5, 1e-12) if type(value) is float else value
+        )
     assert any("jaxrt_format" in key and value == 1 for key, value in stored.items())
 
 

@@ -144,6 +144,22 @@ def test_every_approximation_is_a_forward_model(name):
     assert fit.parameters == pytest.approx({"vp": 3, "vs": 1.7}, abs=1e-7)
 
 
+def test_a_fit_passes_through_jit_with_a_formula_of_ones_own():
+    def acoustic(upper, lower, theta, phi):
+        above, below = upper.vp * upper.rho, lower.vp * lower.rho
+        return rt.Coefficients({"P": (below - above) / (below + above)}, {})
+
+    @jax.jit
+    def run(observed, start):
+        return inv.fit_interface(observed, SHALE, start, ANGLES, free="vp", forward=acoustic)
+
+    assert run(np.full(20, 0.2), GUESS).lower.vp == pytest.approx(6 / 2.2)
+    # The formula is finite for any vp, but this one would be below the rock's vs.
+    stopped = run(np.full(20, -0.5), GUESS)
+    assert stopped.status == inv.Status.PHYSICAL_LIMIT
+    assert stopped.lower.is_physical
+
+
 def test_incident_shear_waves():
     exact = rt.exact(SHALE, SAND, ANGLES / 3, incident="SV")
     observed = {"rss": exact.rss.real, "rsp": exact.rsp.real}

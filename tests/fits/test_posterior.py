@@ -34,11 +34,10 @@ def test_a_nearly_linear_interface(interface):
 
 def test_a_nearly_linear_layer_with_estimated_noise():
     frequency = np.array([[20.0], [40.0]])
-    clean = rt.layered(SHALE, [SAND], SHALE, [0.015], frequency, THETA).rpp.real
-    observed = np.random.default_rng(0).normal(clean, 1e-3)
-    fit = inv.fit_layer(
-        observed, SHALE, SAND, SHALE, 0.015, frequency, THETA, free=["thickness", "vp"], restarts=[]
-    )
+    stack, options = (SHALE, SAND, SHALE, 0.005), {"forward": rt.thin_layer, "restarts": []}
+    clean = rt.thin_layer(SHALE, SAND, 0.005, frequency, THETA).rpp
+    observed = clean + np.random.default_rng(0).normal(0, 2e-4, (2, 12, 2)) @ [1, 1j]
+    fit = inv.fit_layer(observed, *stack, frequency, THETA, free=["thickness", "vp"], **options)
     assert_agrees_with_jacobian(inv.sample_posterior(fit), fit)
 
 
