@@ -4,13 +4,12 @@ Each location has 90 noisy PP picks and four free HTI parameters, and starts iso
 one descent with its default settings. `fit_interface` is timed as users call it, which also looks
 for the rival minimum and gives the uncertainty, and again with one descent like SciPy's.
 
-Run it from the repository's root: python benchmarks/fit_interface.py
+Run it from the repository's root: python -m benchmarks.fit_interface
 """
 
 import resource
 import sys
 import time
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -18,9 +17,7 @@ import scipy.optimize
 
 import inversion as inv
 import jaxrt as rt
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-from tests.oracle import eigen  # noqa: E402
+from tests.oracle import eigen
 
 LOCATIONS, PEER_LOCATIONS, ROUNDS, TARGET = 1000, 10, 3, 40
 THETA, PHI = (a.ravel() for a in np.meshgrid(np.arange(2.0, 45, 3), np.arange(0.0, 180, 30)))
