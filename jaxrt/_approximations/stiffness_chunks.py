@@ -39,7 +39,7 @@ def with_stiffness_in_cache(function: Callable[..., Any], *arguments: Any) -> An
 
     def run(*chunk: Any) -> Any:
         plain = [x if flag else x[..., 0, 0] for x, flag in zip(chunk, is_matrix, strict=True)]
-        return jax.tree.map(widened, function(*tree.unflatten(plain)))
+        return jax.tree.map(widened, function(*jax.tree.unflatten(tree, plain)))
 
     # Chunks that divide the longest axis evenly need no padded copy.
     counts = range(math.ceil(points / _MOST_POINTS), points // _FEWEST_POINTS)
