@@ -52,7 +52,9 @@ def coefficient(
         phase = _phase(values)
         jumps = np.flatnonzero(abs(np.diff(phase)) > 170) + 1  # Not to be joined by a line.
         broken = (np.insert(array * 1.0, jumps, np.nan) for array in (theta, phase))
-        bottom.plot(*broken, **dict(line, color=curve.get_color()))
+        line.pop("c", None)
+        line["color"] = curve.get_color()
+        bottom.plot(*broken, **line)
         bottom.set(ylabel="phase (°)", ylim=(-200, 200), yticks=np.arange(-180, 181, 90))
     style.label_shared_x(top, bottom, style.THETA_LABEL)
 

@@ -25,7 +25,8 @@ def slowness_section(
     ax = style.one_axes(ax)
     dips = np.radians(_DIPS)
     for name, slowness in sheets.items():
-        ax.plot(slowness * np.sin(dips), slowness * np.cos(dips), **dict(line, label=name))
+        line["label"] = name
+        ax.plot(slowness * np.sin(dips), slowness * np.cos(dips), **line)
     ax.axhline(0, **style.GUIDE)
     ax.axvline(0, **style.GUIDE)
     ax.set(xlabel=f"horizontal slowness at azimuth {phi:g}°", ylabel="vertical slowness", aspect=1)
