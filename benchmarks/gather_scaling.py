@@ -3,8 +3,9 @@
     python benchmarks/gather_scaling.py
 
 jaxrt solves the nonlinear problem and gives standard deviations. PyLops' `PrestackInversion`
-solves the linearized one, by LSQR or with a dense matrix, at the damping that the same noise and
-prior imply. Each row runs in a process of its own, so that its peak memory is its own.
+solves the linearized one by LSQR. Its damping stands for a prior without correlation, so jaxrt is
+run with that prior ("jaxrt-white") as well as with its default. Each row runs in a process of its
+own, so that its peak memory is its own.
 """
 
 import resource
@@ -20,13 +21,7 @@ import inversion as inv
 import jaxrt as rt
 
 THETA, SIGMA, SPREAD = np.linspace(1, 40, 30), 0.005, 0.05
-ROWS = [
-    ("jaxrt", 500),
-    ("jaxrt", 5000),
-    ("pylops-lsqr", 500),
-    ("pylops-lsqr", 5000),
-    ("pylops-dense", 500),
-]
+ROWS = [("jaxrt", 500), ("jaxrt", 5000), ("jaxrt-white", 500), ("pylops", 500), ("pylops", 5000)]
 
 
 def problem(samples):
@@ -41,8 +36,9 @@ def problem(samples):
 
 
 def solver(method, observed, start, wavelet):
-    if method == "jaxrt":
-        prior = inv.GatherPrior(dict.fromkeys(["vp", "vs", "rho"], SPREAD), time_correlation=0)
+    if method != "pylops":
+        white = inv.GatherPrior(dict.fromkeys(["vp", "vs", "rho"], SPREAD), time_correlation=0)
+        prior = white if method == "jaxrt-white" else None
 
         def solve():
             fit = inv.fit_gather(
@@ -54,9 +50,7 @@ def solver(method, observed, start, wavelet):
         return solve
     from pylops.avo.prestack import PrestackInversion
 
-    damping = SIGMA / SPREAD
-    dense = {"explicit": True, "epsI": damping**2}
-    options = dense if method == "pylops-dense" else {"damp": damping, "iter_lim": 500, "atol": 1e-4, "btol": 1e-4}
+    options = {"damp": SIGMA / SPREAD, "iter_lim": 500, "atol": 1e-4, "btol": 1e-4}
     # The forward difference puts an interface one sample above where jaxrt has it.
     shifted = np.roll(observed, -1, axis=1).T
     return lambda: np.exp(
@@ -68,7 +62,7 @@ def measure(method, samples):
     jax.config.update("jax_enable_x64", True)
     observed, start, truth, wavelet = problem(samples)
     solve, seconds = solver(method, observed, start, wavelet), []
-    for _ in range(2 if method == "pylops-dense" else 4):
+    for _ in range(4):
         began = time.perf_counter()
         found = solve()
         seconds.append(time.perf_counter() - began)

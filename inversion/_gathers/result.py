@@ -102,7 +102,7 @@ class GatherFit:
 
     @property
     def misfit(self) -> Float[np.ndarray, "..."]:
-        """The rms of the whitened residual: a little under 1 if the noise model is right."""
+        """The rms of the whitened residual: at most about 1 if only noise is left."""
         return np.asarray(self._outcome.misfit)[()]
 
     @property

@@ -21,7 +21,7 @@ class Gather(eqx.Module):
     whitening: Whitening
     background: dict[str, Any]
     spread: Float[Array | np.ndarray, "free samples"]
-    log_scale: Float[ArrayLike, ""]
+    log_scale: Any
 
     typical = 1.0
     lower = -jnp.inf
