@@ -21,7 +21,7 @@ from jaxrt._media import Medium
 from jaxrt._waves.base import Waves
 
 # Keeps the root search's arrays in cache, and bounds the memory of a gradient.
-_POINTS_PER_SEARCH = 8192
+_POINTS_PER_SEARCH = 7500
 
 
 def exact(

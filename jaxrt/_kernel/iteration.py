@@ -41,7 +41,12 @@ def _laguerre_step(
 ) -> tuple[Number, Number]:
     quotient, value = poly.deflate(polynomial, x)
     quotient, slope = poly.deflate(quotient, x)
-    half_curvature = poly.evaluate(quotient, x)
+    rounding = poly.evaluate([abs(c) for c in polynomial], abs(x)) * (4 * precision())
+    is_moving = abs(value) > rounding
+    # Only their ratios count, and beside a multiple root all three are tiny.
+    terms = value, slope, poly.evaluate(quotient, x)
+    size = sum((abs(term) for term in terms), ZERO)
+    value, slope, half_curvature = (term / size for term in terms)
     spread = outgoing_root(
         (degree - 1) * ((degree - 1) * slope * slope - 2 * degree * value * half_curvature)
     )
@@ -49,8 +54,6 @@ def _laguerre_step(
     step = degree * value / (slope + spread)
     # Laguerre's method can fall into a cycle; an occasional short step breaks it.
     step = where(Number(lax.rem(count.re, 8.0)) > 6.5, step * (0.6 + 0.2j), step)
-    rounding = poly.evaluate([abs(c) for c in polynomial], abs(x)) * (4 * precision())
-    is_moving = abs(value) > rounding
     return where(is_moving, x - step, x), where(is_moving, 1, 0)
 
 
@@ -88,17 +91,17 @@ def _factor_step(
     matrix, remainder = poly.factor_equations(polynomial, cubic)
     step = matrix.solve(remainder)
     size = sum((abs(x) for x in step), ZERO)
-    scale = sum((abs(x) for x in cubic), ZERO)
-    # Close in, steps shrink until rounding takes over; the first that does not is noise.
-    is_far = sum((abs(x) for x in remainder), ZERO) > scale * scale * (256 * precision())
-    is_useful = (size < last_size) | (is_far & (last_size > 0) & (size < scale))
+    # Beside a double critical point the low coefficients are tiny, so each has its own bound.
+    bounds = poly.divide([abs(x) for x in polynomial], [-abs(x) for x in cubic])[1]
+    a, b, c = (abs(x) > y * precision() for x, y in zip(remainder, bounds, strict=True))
+    # Steps shrink fast until rounding takes over; the first that does not is noise.
+    is_useful = (a | b | c) & (size < last_size * 0.75)
     moved = [ONE, *(x + dx for x, dx in zip(cubic[1:], step, strict=True))]
-    goes_on = is_useful & (size > scale * (16 * precision()))
-    size = where(goes_on, size, 0)
+    size = where(is_useful & (size > 256 * precision()), size, 0)
     return (where(is_useful, moved, list(cubic)), size), size
 
 
 def refine_factor(polynomial: Polynomial, cubic: Polynomial) -> Polynomial:
-    """The monic cubic factor of a polynomial that Newton's method reaches from a rough one."""
-    unbounded = Number(jnp.full_like(jax.tree.leaves(cubic)[0], jnp.inf))
-    return _settle(_factor_step, (list(cubic), unbounded), polynomial)[0]
+    """Newton's method for a monic cubic factor of a polynomial, from a close one."""
+    longest = Number(jnp.full_like(jax.tree.leaves(cubic)[0], precision() ** 0.2))
+    return _settle(_factor_step, (list(cubic), longest), polynomial)[0]

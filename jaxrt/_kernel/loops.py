@@ -38,7 +38,7 @@ def run_on_cpu(
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
     # The arrays between stages should stay in cache.
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
-    block_points = min(max(2**20 // max(width, 1), 2048), 2**15)
+    block_points = min(max(2**20 // max(width, 1), 4096), 2**15)
     return _in_blocks(formula, plan, _as_reduction, arrays, domain, shapes, block_points)
 
 

@@ -104,9 +104,11 @@ class LocalAnisotropic:
 
     def is_pure_sh(self, p: Number, q: Number) -> jax.Array:
         """Whether the wave with this root moves along y alone, so that it cannot be P."""
-        row = Vector(*self.christoffel(p, q).shifted(-self.rho).rows[1])
+        m = self.christoffel(p, q).shifted(-self.rho)
         scale = self.rho + self.horizontal[1, 1] * (p * p)
-        return abs(row[0]) + abs(row[1]) + abs(row[2]) <= scale * precision() ** 0.6
+        is_uncoupled = abs(m[0, 1]) + abs(m[1, 2]) <= scale * precision() ** 0.7
+        in_plane = Matrix((m[0, 0], m[0, 2]), (m[2, 0], m[2, 2]))
+        return is_uncoupled & (abs(m[1, 1] * in_plane.trace()) < abs(in_plane.determinant()))
 
 
 def p_polarization(singular: Matrix, p: Number, q: Number) -> Vector:

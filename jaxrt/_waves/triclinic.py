@@ -1,11 +1,10 @@
 """The down-going cubic of any medium, by a search for the roots of its sextic.
 
-A wave goes down if its energy does, or if it decays downwards; the sign of q says neither. With
-a slightly complex density, both become Im q > 0. The three such roots give a rough cubic, which
-Newton's method then refines at the true density.
+A wave goes down if its energy does, or if it decays downwards; the sign of q says neither.
 """
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import jax
@@ -24,10 +23,11 @@ from jaxrt._waves.base import Slowness, Wave, Waves
 
 
 class Sextics(NamedTuple):
-    """What the search starts from: at the complex density, and at the true one."""
+    """What the search starts from: det M, the trace of adj M, and the part of det M to factor."""
 
-    damped: Polynomial
-    true: Polynomial
+    determinant: Polynomial
+    adjugate_trace: Polynomial
+    unknown: Polynomial
 
 
 class Roots(NamedTuple):
@@ -39,35 +39,50 @@ class Roots(NamedTuple):
 
 def find_roots(sextics: Sextics, all_travel: bool = False) -> Roots:
     """Works on whole arrays, outside any kernel, because it loops."""
-    rough = pointwise(_decaying_cubic, iteration.all_roots(sextics.damped), real=all_travel)
-    cubic = iteration.refine_factor(sextics.true, rough)
-    return Roots(cubic, [] if all_travel else iteration.all_roots(cubic))
+    roots = iteration.all_roots(sextics.unknown)
+    cubic, each = pointwise(_downgoing_cubic, roots, sextics, all_travel=all_travel)
+    return Roots(iteration.refine_factor(sextics.unknown, cubic), each)
 
 
-def _decaying_cubic(roots: list[Number], real: bool) -> Polynomial:
-    roots = list(roots)
+def _downwardness(q: Number, sextics: Sextics) -> Number:
+    """Positive for a wave that goes down.
+
+    Near a real root, det M / tr adj M is the eigenvalue of M that vanishes there, and its slope
+    has the sign of the energy flux. A complex step finds that slope at a double root too.
+    """
+    step = (1 + abs(q)) * precision() ** (1 / 3)
+    z = q.real + 1j * step
+    eigenvalue = poly.evaluate(sextics.determinant, z) / poly.evaluate(sextics.adjugate_trace, z)
+    # Rounding moves a double real root off the axis, but not this far.
+    return where(abs(q.imag) > step, 1e12 * q.imag, q.imag + eigenvalue.imag / step)
+
+
+def _downgoing_cubic(
+    roots: list[Number], sextics: Sextics, all_travel: bool
+) -> tuple[Polynomial, list[Number]]:
+    # A line through the P sheet crosses every sheet twice, and goes down at the greater q.
+    scores = [q.real if all_travel else _downwardness(q, sextics) for q in roots]
+    chosen = _greatest_first(roots, scores)[:3]
+    cubic = functools.reduce(poly.multiply, ([ONE, -root] for root in chosen))
+    return ([x.real for x in cubic], []) if all_travel else (cubic, chosen)
+
+
+def _greatest_first(roots: list[Number], scores: list[Number]) -> list[Number]:
+    """Three passes of a bubble sort, which bring the best three to the front."""
+    pairs = list(zip(scores, roots, strict=True))
     for first in range(3):
-        for i in reversed(range(first, 5)):
-            pair = roots[i], roots[i + 1]
-            roots[i : i + 2] = where(pair[0].imag < pair[1].imag, pair[::-1], pair)
-    cubic = [ONE]
-    for root in roots[:3]:
-        cubic = poly.multiply(cubic, [ONE, -root])
-    return [x.real for x in cubic] if real else cubic
+        for i in reversed(range(first, len(pairs) - 1)):
+            a, b = pairs[i : i + 2]
+            pairs[i : i + 2] = where(a[0] < b[0], (b, a), (a, b))
+    return [root for _, root in pairs]
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class LocalTriclinic(LocalAnisotropic):
     def sextics(self, p: Number, upgoing_root: Number | None = None) -> Sextics:
-        # The damping must lift a double root clear of its rounding error, which is sqrt(eps).
-        damping = self.rho * (1j * min(0.02, 700 * precision() ** 0.5))
         determinant, adjugate_trace = self.characteristic(p)
-        trace = [matrix.trace() for matrix in self.pencil(p)]
-        damped: Polynomial = [-ONE]
-        for term in (trace, [-x for x in adjugate_trace], determinant):
-            damped = poly.add([x * damping for x in damped], term)
-        return Sextics(poly.monic(damped), self._to_factor(determinant, upgoing_root))
+        return Sextics(determinant, adjugate_trace, self._to_factor(determinant, upgoing_root))
 
     def reflected_sextics(self, incident: Wave) -> Sextics:
         p, q, _ = incident.slowness

@@ -166,3 +166,29 @@ def test_exactly_critical_and_grazing_angles():
     assert_close(run(rt.energy, *media, theta, 0.0).sum(-1), 1, 1e-7)
     as_hti = in_batches(rt.exact, rt.HTI(*SLOW, azimuth=20), rt.HTI(*FAST, azimuth=50), theta, 0.0)
     assert_close(as_hti, expected, 1e-6)
+
+
+@pytest.mark.parametrize("critical", CRITICAL)
+def test_every_approach_to_a_critical_angle(critical):
+    """For S in an isotropic medium four roots meet. The error may grow only as the slope does."""
+    offsets = np.logspace(-13, -1, 200) * [[1], [-1]]
+    expected = in_batches(
+        rt.exact, rt.Isotropic(*SLOW), rt.Isotropic(*FAST), critical + offsets, 0.0
+    )
+    media = [(support.isotropic_stiffness(*x), x[2]) for x in (SLOW, FAST)]
+    error = abs(run(rt.exact, *media, critical + offsets, 20.0) - expected).max(-1)
+    assert (error < 1e-13 / np.sqrt(abs(offsets))).all()
+
+
+@pytest.mark.parametrize("distance", [1e-11, 1e-9, 1e-7, 1e-5])
+def test_nearly_isotropic_media_beside_the_shear_critical_angle(distance):
+    """One shear wave may travel while the other, with nearly the same root, is evanescent."""
+    rng = np.random.default_rng(8)
+    theta = CRITICAL[1] + 10 ** rng.uniform(-9, -2, 8192) * rng.choice([-1, 1], 8192)
+    upper = support.isotropic_stiffness(*SLOW), SLOW[2]
+    lower = (
+        support.isotropic_stiffness(*FAST) + distance * support.random_symmetric(rng, 8192),
+        FAST[2],
+    )
+    expected = eigen.solve(upper, lower, theta, 20.0).polarized
+    assert_close(run(rt.exact, upper, lower, theta, 20.0), expected, 2e-8)
