@@ -87,11 +87,12 @@ def over_all_points(
     """Run `kernel(problem, roots, mode, **options)` on the whole grid."""
 
     def run(part: Problem) -> Any:
+        part = part.unrolled()
         return pointwise(kernel, part, search_roots(part, mode), mode=mode, **options)
 
     if "triclinic" in (problem.upper._symmetry, problem.lower._symmetry):
-        return in_chunks(run, problem.unrolled(), points=_POINTS_PER_SEARCH)
-    return run(problem.unrolled())
+        return in_chunks(run, problem, points=_POINTS_PER_SEARCH)
+    return run(problem)
 
 
 def as_coefficients(amplitudes: Any, mode: str, shear: str, theory: str) -> Coefficients:

@@ -9,38 +9,60 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+# An accelerator needs this much work at a time to be busy.
+ACCELERATOR_POINTS = 2**20
+
+
+def matrix_axes(path: tuple) -> int:
+    """A field named `c` holds a matrix at each point, and any other leaf a number."""
+    return 2 if path and path[-1] == jax.tree_util.GetAttrKey("c") else 0
+
+
+def point_shapes(tree: Any) -> list[tuple[int, ...]]:
+    leaves = jax.tree.leaves_with_path(tree)
+    return [jnp.shape(leaf)[: jnp.ndim(leaf) - matrix_axes(path)] for path, leaf in leaves]
+
 
 def in_chunks(function: Callable[..., Any], *arguments: Any, points: int) -> Any:
     """`function(*arguments)` for arguments that broadcast together, about `points` at a time.
 
     Every result must have the full broadcast shape. Reverse mode recomputes each chunk.
     """
-    leaves, tree = jax.tree.flatten(arguments)
-    domain = jnp.broadcast_shapes(*(leaf.shape for leaf in leaves))
+    points = points if jax.default_backend() == "cpu" else ACCELERATOR_POINTS
+    (leaves, tree), shapes = jax.tree.flatten(arguments), point_shapes(arguments)
+    domain = jnp.broadcast_shapes(*shapes)
     if math.prod(domain) <= 2 * points:
         return function(*arguments)
     length = max(domain)
     axis = domain.index(length) - len(domain)
-    count = min(length, math.ceil(math.prod(domain) / points))
-    size = math.ceil(length / count)
+    fewest = min(length, math.ceil(math.prod(domain) / points))
+    # Chunks that divide the axis evenly need no padded copy.
+    size = math.ceil(
+        length / next((n for n in range(fewest, 2 * fewest) if length % n == 0), fewest)
+    )
     count = math.ceil(length / size)
-    is_cut = [leaf.ndim >= -axis and leaf.shape[axis] > 1 for leaf in leaves]
+    cut_axes = {
+        i: len(shape) + axis
+        for i, shape in enumerate(shapes)
+        if len(shape) >= -axis and shape[axis] > 1
+    }
 
-    def cut(leaf: Array) -> Array:
-        leaf = jnp.moveaxis(leaf, axis, 0)
-        padding = [(0, count * size - length)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding, mode="edge").reshape(count, size, *leaf.shape[1:])
+    def cut(leaf: Array, its_axis: int) -> Array:
+        leaf = jnp.moveaxis(leaf, its_axis, 0)
+        if count * size > length:
+            leaf = jnp.pad(leaf, [(0, count * size - length)] + [(0, 0)] * (leaf.ndim - 1), "edge")
+        return leaf.reshape(count, size, *leaf.shape[1:])
 
     @jax.checkpoint
-    def run(pieces: list[Array]) -> Any:
-        remaining = (jnp.moveaxis(piece, 0, axis) for piece in pieces)
-        chunk = [next(remaining) if flag else x for x, flag in zip(leaves, is_cut, strict=True)]
-        return jax.tree.map(
-            lambda x: jnp.moveaxis(x, axis, 0), function(*jax.tree.unflatten(tree, chunk))
-        )
+    def run(pieces: dict[int, Array]) -> Any:
+        chunk = [
+            jnp.moveaxis(pieces[i], 0, cut_axes[i]) if i in pieces else x
+            for i, x in enumerate(leaves)
+        ]
+        results = function(*jax.tree.unflatten(tree, chunk))
+        return jax.tree.map(lambda result: jnp.moveaxis(result, axis, 0), results)
 
     def join(result: Array) -> Array:
         return jnp.moveaxis(result.reshape(count * size, *result.shape[2:])[:length], 0, axis)
 
-    pieces = [cut(leaf) for leaf, flag in zip(leaves, is_cut, strict=True) if flag]
-    return jax.tree.map(join, lax.map(run, pieces))
+    return jax.tree.map(join, lax.map(run, {i: cut(leaves[i], at) for i, at in cut_axes.items()}))

@@ -15,6 +15,7 @@ from jax.extend.core import Literal
 from jaxtyping import Array
 
 from jaxrt._kernel import stages
+from jaxrt._kernel.chunks import ACCELERATOR_POINTS
 from jaxrt._kernel.formula import Formula, Shape
 from jaxrt._kernel.stages import Stage
 
@@ -29,7 +30,7 @@ def run_on_accelerator(
     *arrays: Array, formula: Formula, domain: Shape, shapes: Sequence[Shape]
 ) -> list[Array]:
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
-    return _in_blocks(formula, plan, _behind_a_barrier, arrays, domain, shapes, block_points=2**20)
+    return _in_blocks(formula, plan, _behind_a_barrier, arrays, domain, shapes, ACCELERATOR_POINTS)
 
 
 def run_on_cpu(

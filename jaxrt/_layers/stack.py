@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
+from jaxrt._kernel.chunks import matrix_axes
 from jaxrt._media import Medium, Vacuum
 from jaxrt._media.base import require_medium
 
@@ -48,8 +49,7 @@ def _spread(medium: Medium, shape: tuple[int, ...]) -> Medium:
     """With every field at this shape, so that all have the layers on axis 0."""
 
     def spread(path: tuple, leaf: Any) -> Any:
-        matrix_axes = (6, 6) if path[0].name == "c" else ()
-        return _library([leaf]).broadcast_to(leaf, shape + matrix_axes)
+        return _library([leaf]).broadcast_to(leaf, shape + (6,) * matrix_axes(path))
 
     return jax.tree.map_with_path(spread, medium)
 

@@ -192,3 +192,11 @@ def test_nearly_isotropic_media_beside_the_shear_critical_angle(distance):
     )
     expected = eigen.solve(upper, lower, theta, 20.0).polarized
     assert_close(run(rt.exact, upper, lower, theta, 20.0), expected, 2e-8)
+
+
+def test_a_large_grid_in_chunks_equals_its_parts():
+    rng = np.random.default_rng(9)
+    upper, (c, rho) = rt.Isotropic(*SLOW), support.random_triclinic(rng, 1009)
+    theta = np.linspace(0, 85, 17)[:, None]
+    expected = run(rt.exact, support.raw(upper), (c, rho), theta, 10.0)
+    assert_close(support.six(rt.exact(upper, rt.Anisotropic(c, rho), theta, 10.0)), expected, 1e-10)
