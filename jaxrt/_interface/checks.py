@@ -66,9 +66,10 @@ def check_pairing(source: Medium, other: Medium) -> None:
 
 
 def _typical(values: Any) -> float:
-    known = arguments.known_values(values).ravel()
-    sample = known[:: max(1, known.size // 16)]
-    return float(np.fmax.reduce(sample, initial=np.nan))
+    known = arguments.known_values(values)
+    if not known.ndim:
+        return float(known)
+    return float(np.fmax.reduce(known.flat[:: max(1, known.size // 16)], initial=np.nan))
 
 
 def check_units(media: dict[str, Any]) -> None:

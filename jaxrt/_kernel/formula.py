@@ -33,6 +33,10 @@ def pick(items: Sequence, flags: Sequence[bool], wanted: bool = True) -> list:
     return [item for item, flag in zip(items, flags, strict=True) if flag == wanted]
 
 
+def _resolved(atoms: Sequence[Any], alias: dict[Any, Any]) -> list[Any]:
+    return [atom if isinstance(atom, Literal) else alias.get(atom, atom) for atom in atoms]
+
+
 class Formula:
     """A jaxpr from scalars to floating scalars, which closes over nothing."""
 
@@ -57,13 +61,9 @@ class Formula:
         """With each distinct operation done once, so that kernels can be written plainly."""
         first: dict[tuple, Any] = {}
         alias: dict[Any, Any] = {}
-
-        def resolve(atoms: Sequence[Any]) -> list[Any]:
-            return [a if isinstance(a, Literal) else alias.get(a, a) for a in atoms]
-
         equations = []
         for equation in self.jaxpr.eqns:
-            operands, name = resolve(equation.invars), equation.primitive.name
+            operands, name = _resolved(equation.invars, alias), equation.primitive.name
             keys = [float(a.val) if isinstance(a, Literal) else a for a in operands]
             key = (name, frozenset(keys) if name in ("add", "mul") else tuple(keys))
             is_plain = name in ("add", "sub", "mul", "div", "neg", "abs", "select_n", "lt", "gt")
@@ -73,7 +73,23 @@ class Formula:
             if is_plain and type(equation.outvars[0]).__name__ != "DropVar":
                 first[key] = equation.outvars[0]
             equations.append(equation.replace(invars=operands))
-        return Formula(self.jaxpr.replace(eqns=equations, outvars=resolve(self.jaxpr.outvars)))
+        return Formula(
+            self.jaxpr.replace(eqns=equations, outvars=_resolved(self.jaxpr.outvars, alias))
+        )
+
+    @_remembered
+    def without_gates(self) -> "Formula":
+        """For evaluation alone: without the operations that only steer derivatives."""
+        alias: dict[Any, Any] = {}
+        equations = []
+        for equation in self.jaxpr.eqns:
+            operands, name = _resolved(equation.invars, alias), equation.primitive.name
+            if name == "stop_gradient" or (name == "select_n" and operands[1] is operands[2]):
+                alias[equation.outvars[0]] = operands[-1]
+            else:
+                equations.append(equation.replace(invars=operands))
+        jaxpr = self.jaxpr.replace(eqns=equations, outvars=_resolved(self.jaxpr.outvars, alias))
+        return Formula(pe.dce_jaxpr(jaxpr, [True] * self.result_count, instantiate=True)[0])
 
     @_remembered
     def pruned(self, used: Flags) -> tuple["Formula", Flags]:

@@ -3,18 +3,18 @@
 XLA fuses elementwise operations into one loop only for one result, and past 2,000 operations
 its code for a loop can take exponential time. So a formula is cut into stages, and on the CPU
 each stage is spelled as the one operation that gives a vectorized loop with many results.
+Large grids are worked in blocks.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import Literal
 from jaxtyping import Array
 
-from jaxrt._kernel import stages
+from jaxrt._kernel import spellings, stages
 from jaxrt._kernel.chunks import ACCELERATOR_POINTS
 from jaxrt._kernel.formula import Formula, Shape
 from jaxrt._kernel.stages import Stage
@@ -29,53 +29,26 @@ StageRunner = Callable[[Stage, list[Array], Shape], Sequence[Array]]
 def run_on_accelerator(
     *arrays: Array, formula: Formula, domain: Shape, shapes: Sequence[Shape]
 ) -> list[Array]:
+    formula = formula.without_gates()
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
-    return _in_blocks(formula, plan, _behind_a_barrier, arrays, domain, shapes, ACCELERATOR_POINTS)
+    return _in_blocks(
+        formula, plan, spellings.behind_a_barrier, arrays, domain, shapes, ACCELERATOR_POINTS
+    )
 
 
 def run_on_cpu(
     *arrays: Array, formula: Formula, domain: Shape, shapes: Sequence[Shape]
 ) -> list[Array]:
+    formula = formula.without_gates()
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
+    is_short = stages.operation_count(formula.jaxpr.eqns) <= _LONGEST_STAGE // 2
+    is_pair = len(plan) == 1 and len(plan[0].outputs) == 2 and set(shapes) == {domain}
+    if is_short and is_pair and math.prod(domain) > 2**16 and domain[-1] >= _SHORTEST_ROW:
+        return _run_plan(formula, plan, spellings.as_complex_array, arrays, domain)
     # The arrays between stages should stay in cache.
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
     block_points = min(max(2**20 // max(width, 1), 4096), 2**15)
-    return _in_blocks(formula, plan, _as_reduction, arrays, domain, shapes, block_points)
-
-
-def _behind_a_barrier(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
-    """Plain elementwise operations, which accelerator back ends fuse by themselves."""
-
-    def constant(literal: Any) -> Array:
-        return jnp.full(shape, literal.val, literal.aval.dtype)
-
-    values = {v: jnp.broadcast_to(x, shape) for v, x in zip(stage.inputs, inputs, strict=True)}
-    stages.evaluate(stage.equations, values, constant)
-    return lax.optimization_barrier([values[v] for v in stage.outputs])
-
-
-def _as_reduction(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
-    """A reduction over two copies of each point, whose combiner is the stage.
-
-    The combiner ignores the running value, so this counts on XLA passing that value first. A last
-    lane proves that it did: under any other order the results are NaN, never wrong.
-    """
-    width = max(len(inputs), len(stage.outputs))
-
-    def combine(_: Sequence[Array], point: Sequence[Array]) -> list[Array]:
-        lanes = zip(stage.inputs, point, strict=False)
-        values = {v: lax.gt(x, 0.5) if v.aval.dtype == bool else x for v, x in lanes}
-        stages.evaluate(stage.equations, values)
-        is_fresh = lax.eq(point[width], 1.0)
-        results = [lax.convert_element_type(values[v], float) for v in stage.outputs]
-        results = [lax.select(is_fresh, x, jnp.full_like(x, jnp.nan)) for x in results]
-        return results + [jnp.zeros((), float)] * (width + 1 - len(results))
-
-    lanes = [*inputs, *[jnp.ones(())] * (width + 1 - len(inputs))]
-    copies = [jnp.broadcast_to(lane.astype(float)[..., None], (*shape, 2)) for lane in lanes]
-    results = lax.reduce(copies, [0.0] * (width + 1), combine, [len(shape)])
-    # The barrier reads every lane: StableHLO's search for unread ones takes exponential time.
-    return lax.optimization_barrier(results)[: len(stage.outputs)]
+    return _in_blocks(formula, plan, spellings.as_reduction, arrays, domain, shapes, block_points)
 
 
 def _run_plan(

@@ -9,6 +9,7 @@ from jax.extend.core import Literal
 # The most values that go into or out of a stage. Past about 100, XLA's loops stop vectorizing.
 _WIDEST = 94
 _IDENTITIES = {"stop_gradient", "broadcast_in_dim", "copy"}
+_COSTLY = {"div", "sqrt", "exp", "log"}
 
 
 class Stage(NamedTuple):
@@ -69,10 +70,28 @@ def split(jaxpr: Any, longest: int) -> list[Stage]:
     return stages
 
 
+def separate(stage: Stage, early_inputs: set[Any]) -> tuple[Stage, Stage]:
+    """The operations that need only the early inputs, and then the rest."""
+    known, early, late = set(early_inputs), [], []
+    for equation in stage.equations:
+        if known.issuperset(variables(equation.invars)):
+            known.update(equation.outvars)
+            early.append(equation)
+        else:
+            late.append(equation)
+    read_late = [v for equation in late for v in variables(equation.invars)] + stage.outputs
+    passed = [v for v in dict.fromkeys(read_late) if v in known - early_inputs]
+    return (
+        Stage(early, [v for v in stage.inputs if v in early_inputs], passed),
+        Stage(late, stage.inputs + passed, stage.outputs),
+    )
+
+
 def evaluate(
     equations: Sequence[Any],
     values: dict[Any, Any],
     constant: Callable[[Any], Any] = lambda literal: literal.val,
+    after_costly: Callable[[Any], Any] = lambda value: value,
 ) -> None:
     """Add the results to `values`. Calls are inlined, without their derivative rules."""
 
@@ -84,8 +103,10 @@ def evaluate(
         if equation.primitive.name in _IDENTITIES:
             values[equation.outvars[0]] = operands[0]
         elif inner is None:
-            values[equation.outvars[0]] = equation.primitive.bind(*operands, **equation.params)
+            result = equation.primitive.bind(*operands, **equation.params)
+            is_costly = equation.primitive.name in _COSTLY
+            values[equation.outvars[0]] = after_costly(result) if is_costly else result
         else:
             local = dict(zip(inner.jaxpr.invars, operands, strict=True))
-            evaluate(inner.eqns, local, constant)
+            evaluate(inner.eqns, local, constant, after_costly)
             values.update(zip(equation.outvars, read(inner.jaxpr.outvars, local), strict=True))

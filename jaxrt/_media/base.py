@@ -5,6 +5,7 @@ import difflib
 import functools
 import math
 import operator
+import weakref
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
@@ -51,15 +52,15 @@ class Medium(eqx.Module):
     _symmetry: ClassVar[Symmetry]
 
     def __post_init__(self) -> None:
+        fields = vars(self)
         for name in self.field_names:
-            value = arguments.as_real(getattr(self, name), f"{type(self).__name__}: {name}")
-            object.__setattr__(self, name, value)
-        self._check()
+            fields[name] = arguments.as_real(fields[name], f"{type(self).__name__}: {name}")
+        _check(self)
+        on_host = {name: x.copy() for name, x in fields.items() if isinstance(x, np.ndarray)}
         # Constants stay concrete under `jit`, so that they can still be checked.
         with jax.ensure_compile_time_eval():
-            for name in self.field_names:
-                if isinstance(value := getattr(self, name), np.ndarray):
-                    object.__setattr__(self, name, jax.device_put(value.copy()))
+            fields.update(jax.device_put(on_host))
+        _CHECKED[id(self)] = self
 
     @property
     def field_names(self) -> tuple[str, ...]:
@@ -69,7 +70,7 @@ class Medium(eqx.Module):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape that the fields broadcast to."""
-        return arguments.common_shape(self._field_shapes())
+        return arguments.common_shape(type(self)._field_shapes(self))
 
     @property
     def is_physical(self) -> Bool[Array, "*points"]:
@@ -120,20 +121,8 @@ class Medium(eqx.Module):
         is_finite = abs(sum(self._finite_values(), ZERO)) < math.inf
         return functools.reduce(operator.and_, (~f.is_bad for f in self._faults()), is_finite)
 
-    def _check(self) -> None:
-        """Raise for concrete values that are not physical."""
-        if all(arguments.is_traced(getattr(self, name)) for name in self.field_names):
-            arguments.common_shape(self._field_shapes())
-            return
-        known = jax.tree.map(arguments.known_values, self)
-        shape = known.shape
-        with np.errstate(all="ignore"):
-            for fault in (*known._infinities(), *known._faults()):
-                if fault.is_bad.any():
-                    raise ValueError(known._explain(fault, np.broadcast_to(fault.is_bad, shape)))
-
     def _infinities(self) -> Iterator[Fault]:
-        for name, value in zip(self.field_names, self._finite_values(), strict=True):
+        for name, value in zip(self.field_names, type(self)._finite_values(self), strict=True):
             yield Fault(np.isinf(value), name, "must be finite")
 
     def _explain(self, fault: Fault, is_bad: Bool[np.ndarray, "..."]) -> str:
@@ -152,6 +141,26 @@ class Medium(eqx.Module):
         return f"{np.broadcast_to(getattr(self, name), self.shape)[index]:.8g}"
 
 
+# Media are immutable, so those that came from their constructor need no second check.
+_CHECKED: "weakref.WeakValueDictionary[int, Medium]" = weakref.WeakValueDictionary()
+
+
+def _check(medium: Medium) -> None:
+    """Raise for concrete values that are not physical.
+
+    Methods are called through the class, since Equinox's bound methods would cost more than the
+    coefficients of a small call.
+    """
+    cls, shape = type(medium), medium.shape
+    if all(arguments.is_traced(leaf) for leaf in jax.tree.leaves(medium)):
+        return
+    known = jax.tree.map(arguments.known_values, medium)
+    with np.errstate(all="ignore"):
+        for fault in (*cls._infinities(known), *cls._faults(known)):
+            if fault.is_bad.any():
+                raise ValueError(known._explain(fault, np.broadcast_to(fault.is_bad, shape)))
+
+
 def require_medium(value: Any, name: str) -> Medium:
     """Check a medium again, since `jax.tree.map` and optimizers go around its constructor."""
     if not isinstance(value, Medium):
@@ -159,7 +168,8 @@ def require_medium(value: Any, name: str) -> Medium:
             f"{name} must be a medium, such as jaxrt.Isotropic(vp, vs, rho), "
             f"but is of type {type(value).__name__}"
         )
-    value._check()
+    if _CHECKED.get(id(value)) is not value:
+        _check(value)
     return value
 
 

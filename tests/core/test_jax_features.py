@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxrt as rt
+from jaxrt._kernel import spellings
 from jaxrt._kernel.chunks import in_chunks
 from jaxrt._kernel.pointwise import pointwise
 from tests.core import support
@@ -49,8 +50,6 @@ def test_the_kernels_lower_for_cuda_with_no_library_call(kind):
 
 
 def test_the_accelerator_path_gives_the_same_values_and_gradients(monkeypatch):
-    from jaxrt._kernel import loops
-
     def run():
         jax.clear_caches()
         lower = rt.VTI(3.0, 1.7, 2.3, 0.1, 0.05)
@@ -59,7 +58,7 @@ def test_the_accelerator_path_gives_the_same_values_and_gradients(monkeypatch):
         )
 
     expected = run()
-    monkeypatch.setattr(loops, "_as_reduction", loops._behind_a_barrier)
+    monkeypatch.setattr(spellings, "as_reduction", spellings.behind_a_barrier)
     assert_close(run(), expected, 1e-13)
     monkeypatch.undo()
     jax.clear_caches()
@@ -106,6 +105,16 @@ def test_large_grids_are_worked_in_blocks_with_the_same_result(shape):
 
     for plain, *others in zip(*map(summary, (three_results, in_blocks, chunked)), strict=True):
         assert_close(others, plain, 1e-9)
+
+
+@pytest.mark.parametrize("shape", [(70001,), (1500, 50)])
+def test_one_coefficient_of_a_large_grid_equals_that_of_the_whole_result(shape):
+    """Alone, it takes a shorter path through the compiler."""
+    rng = np.random.default_rng(0)
+    vp, theta = rng.uniform(2.5, 4, shape[:-1] + (1,)), rng.uniform(0, 90, shape[-1])
+    theta[3] = np.nan
+    alone = jax.jit(lambda *problem: rt.exact(*problem).rpp)(UPPER, LOWER.replace(vp=vp), theta)
+    assert_close(alone, rt.exact(UPPER, LOWER.replace(vp=vp), theta).rpp, 1e-11)
 
 
 def run_python(code):
