@@ -14,7 +14,7 @@ Shape = tuple[int, ...]
 Flags = tuple[bool, ...]
 
 # Transposing lengthens a segment a little, and the result should fit in one loop.
-_LONGEST_SEGMENT = 1400
+_LONGEST_SEGMENT = 1750
 
 
 def _remembered(method: Callable[..., Any]) -> Callable[..., Any]:

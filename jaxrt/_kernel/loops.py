@@ -19,7 +19,7 @@ from jaxrt._kernel.chunks import ACCELERATOR_POINTS
 from jaxrt._kernel.formula import Formula, Shape
 from jaxrt._kernel.stages import Stage
 
-_LONGEST_STAGE = 1650
+_LONGEST_STAGE = 1880
 # Rows shorter than this vectorize poorly.
 _SHORTEST_ROW = 24
 

@@ -54,7 +54,8 @@ def split(jaxpr: Any, longest: int) -> list[Stage]:
                 break
             live -= {v for v in reads[i] if last_read[v] == i}
             live |= {v for v in equations[i].outvars if v in last_read}
-            if len(live) <= _WIDEST:
+            # Each value that goes in or out costs an operation or two as well.
+            if len(live) <= _WIDEST and cost + len(inputs) + 2 * len(live) <= longest:
                 merit = cost / (len(inputs) + 2 * len(live) + 30)
                 best = max(best, (math.inf if i + 1 == len(equations) else merit, i + 1))
         return best[1]
