@@ -47,7 +47,7 @@ def run_on_cpu(
         return _run_plan(formula, plan, spellings.as_complex_array, arrays, domain)
     # The arrays between stages should stay in cache.
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
-    block_points = min(max(2**20 // max(width, 1), 4096), 2**15)
+    block_points = min(max(2**20 // max(width, 1), 4096), 8192)
     return _in_blocks(formula, plan, spellings.as_reduction, arrays, domain, shapes, block_points)
 
 

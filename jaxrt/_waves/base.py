@@ -1,7 +1,7 @@
 """What the interface needs to know of a medium's waves, whatever its symmetry."""
 
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import ZERO, Condition, Number
@@ -77,22 +77,6 @@ class Waves:
     def amplitudes(self, displacement: Vector, traction: Vector) -> Vector:
         """Of P, SV and SH in a down-going field."""
         return self.polarization.solve(displacement)
-
-
-class LocalMedium(Protocol):
-    """A medium at one point, in the frame of the plane of incidence and in units of order one."""
-
-    def wave(self, mode: str, sin: Number, cos: Number) -> Wave:
-        """The wave whose phase travels along (sin, 0, cos)."""
-        ...
-
-    def downgoing(self, slowness: Slowness, roots: Any = None) -> Waves:
-        """The transmitted waves. `roots` are those found beforehand, if the medium needs any."""
-        ...
-
-    def reflected(self, mode: str, incident: Wave, roots: Any = None) -> Waves:
-        """The mirror images of the up-going waves, given one of the medium's own going down."""
-        ...
 
 
 def mirror_displacement(displacement: Vector) -> Vector:

@@ -28,7 +28,7 @@ def is_sound(medium: Any) -> Condition | bool:
 
 
 def localize(medium: Any, units: Units, phi: Number) -> Any:
-    """The `LocalMedium` for travel towards the azimuth phi."""
+    """The local medium for travel towards the azimuth phi."""
     if isinstance(medium, Vacuum):
         return LocalVacuum()
     rho = ratio(medium.rho, units.density)
