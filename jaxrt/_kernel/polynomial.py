@@ -7,7 +7,7 @@ from jax import lax
 
 from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import ONE, ZERO, Number, maximum, negate_where, precision, where
-from jaxrt._kernel.singular import outgoing_root, root_of_modulus
+from jaxrt._kernel.singular import is_nearly_singular, outgoing_root, root_of_modulus
 
 Polynomial = Sequence[Number]
 
@@ -130,9 +130,9 @@ def follow_factor(polynomial: Polynomial, cubic: Polynomial) -> Polynomial:
 def _follow_factor_jvp(primals: tuple, tangents: tuple) -> tuple[Polynomial, Polynomial]:
     polynomial, cubic = primals[0], follow_factor(*primals)
     matrix, _ = factor_equations(polynomial, cubic)
-    adjugate = matrix.adjugate()
-    resultant = matrix.rows[0] @ adjugate.columns[0]
-    critical = abs(resultant) <= abs(adjugate.trace()) * (4 * precision() ** 0.5)
-    inverse = where(critical, 0, 1 / where(critical, 1, resultant))
-    change = adjugate @ Vector(*divide(_without_constants(tangents[0]), cubic)[1]) * inverse
+    critical = is_nearly_singular(matrix)
+    inverse = where(critical, 0, 1 / where(critical, 1, matrix.determinant()))
+    change = (
+        matrix.adjugate() @ Vector(*divide(_without_constants(tangents[0]), cubic)[1]) * inverse
+    )
     return cubic, [ONE, *change]

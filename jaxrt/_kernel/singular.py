@@ -5,7 +5,7 @@ from typing import Any
 import jax
 from jax import lax
 
-from jaxrt._kernel.matrix import Vector
+from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import (
     Condition,
     Number,
@@ -57,6 +57,11 @@ def outgoing_root(x: Number, scale: Operand = 1.0) -> Number:
     larger = ((modulus + negate_where(x < 0, x.real)) * 0.5) ** 0.5
     smaller = x.imag * 0.5 / larger
     return where(x < 0, smaller + 1j * larger, larger + 1j * smaller)
+
+
+def is_nearly_singular(matrix: Matrix) -> Condition:
+    """Whether a 3x3 matrix has an eigenvalue as small as a root is at a critical angle."""
+    return abs(matrix.determinant()) <= abs(matrix.adjugate().trace()) * (4 * precision() ** 0.5)
 
 
 def leans_negative(x: Number) -> Condition:

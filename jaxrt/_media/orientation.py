@@ -1,5 +1,7 @@
 """Find the symmetry axes of a stiffness. Where it has none, the caller's check fails."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -65,7 +67,7 @@ def symmetry_axis(a: Moduli) -> tuple[Degrees, Degrees]:
     """
     axes = range(3)
 
-    def deviator(entry_of: dict[tuple[int, int], Array]) -> Float[Array, "3 3 *points"]:
+    def deviator(entry_of: dict[tuple[int, int], Any]) -> Float[Array, "3 3 *points"]:
         mean = sum(entry_of[i, i] for i in axes) / 3
         return jnp.array([[(entry_of[i, j] - mean * (i == j)) / a[33] for j in axes] for i in axes])
 

@@ -15,7 +15,7 @@ from jaxrt._kernel import polynomial as poly
 from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import ONE, Number, precision, where
 from jaxrt._kernel.polynomial import Polynomial
-from jaxrt._kernel.singular import along, root_of_modulus, unit
+from jaxrt._kernel.singular import along, frozen_where, is_nearly_singular, root_of_modulus, unit
 from jaxrt._media import voigt
 from jaxrt._waves import shear
 from jaxrt._waves.base import Slowness, Wave, Waves
@@ -155,7 +155,9 @@ class AnisotropicWaves(Waves):
         inverse, (_, f1, f2, f3) = vertical.inverse(), self.cubic
         a1, a0 = inverse @ linear, inverse @ constant
         left = (a1 @ a1 - a0 - a1 * f1).shifted(f2)
-        return left.solve((a0 * f1 - a1 @ a0).shifted(-f3))
+        solution = left.solve((a0 * f1 - a1 @ a0).shifted(-f3))
+        # Where both shear waves are critical at once, this equation too has an infinite slope.
+        return frozen_where(is_nearly_singular(left), solution)
 
     @cached_property
     def impedance(self) -> Matrix:
