@@ -92,7 +92,8 @@ def doubled_slab(h: Float[Array, "6 6 *points"], omega_h: Float[Array, "*points"
     size = lax.stop_gradient(abs(h).sum(1).max(0))
     slices = jnp.maximum(lax.stop_gradient(omega_h) * size / _SLICE_PHASE, 1)
     doublings = jnp.ceil(jnp.log2(slices))
-    phase = jnp.ldexp(omega_h * size, -doublings.astype("int32"))
+    # A product, because `ldexp` of a moving value loses its second derivative inside a scan.
+    phase = omega_h * size * jnp.ldexp(jnp.ones_like(size), -doublings.astype("int32"))
     slab = _thin_slice(h / size, jnp.where(doublings > _MOST_DOUBLINGS, jnp.nan, phase))
 
     @jax.checkpoint

@@ -62,6 +62,18 @@ class Medium(eqx.Module):
             fields.update(jax.device_put(on_host))
         _CHECKED[id(self)] = self
 
+    def __repr__(self) -> str:
+        """With the values of small fields, where Equinox would give only their shapes."""
+
+        def show(value: Any) -> str:
+            is_small = isinstance(value, jax.Array | np.ndarray) and value.size <= 6
+            if is_small and not arguments.is_traced(value):
+                return np.array2string(np.asarray(value), formatter={"all": "{:.6g}".format})
+            return eqx.tree_pformat(value)
+
+        fields = (f"{name}={show(getattr(self, name))}" for name in self.field_names)
+        return f"{type(self).__name__}({', '.join(fields)})"
+
     @property
     def field_names(self) -> tuple[str, ...]:
         """The names of the fields, in the constructor's order."""

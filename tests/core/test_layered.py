@@ -180,6 +180,16 @@ def test_thick_layers_critical_angles_and_gradients(kind):
     assert np.isfinite(gradient).all()
 
 
+@pytest.mark.parametrize("kind", [rt.VTI, rt.HTI])
+def test_second_derivatives_in_thickness_and_frequency(kind):
+    def response(x):
+        return rt.layered(UPPER, [kind(4.0, 2.3, 2.6)], LOWER, x[0], x[1], 30.0).rpp.real
+
+    x, value = np.array([1.0, 0.5]), jax.jit(response)
+    expected = differences(lambda y: differences(value, y, 1e-3), x, 1e-3)
+    assert_matches(jax.jit(jax.hessian(response))(x), expected)
+
+
 def test_the_program_does_not_grow_with_the_layers():
     def size(count):
         layers = [FAST, WATER, rt.VTI(3.0, 1.5, 2.2, 0.1)] * count

@@ -121,3 +121,10 @@ def test_a_medium_does_not_follow_later_changes_to_its_input():
     medium = rt.Isotropic(vp, 1.5, 2.0)
     vp[:] = -1
     assert (medium.vp == 3).all()
+
+
+def test_a_medium_shows_its_values():
+    assert (
+        repr(rt.Isotropic([3.0, 3.25], 1.5, np.full((7, 1), 2.0)))
+        == "Isotropic(vp=[3 3.25], vs=1.5, rho=f64[7,1])"
+    )
