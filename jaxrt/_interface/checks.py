@@ -56,6 +56,10 @@ def checked_problem(
     return Problem(upper, lower, **angles), mode
 
 
+def checked_shear(shear: str) -> str:
+    return arguments.choice(shear, "shear", ("polarized", "split"))
+
+
 def check_pairing(source: Medium, other: Medium) -> None:
     if isinstance(source, Viscoelastic) and other._symmetry not in ("isotropic", "vacuum"):
         raise ValueError(

@@ -8,15 +8,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._coefficients import SPLIT
-from jaxrt._interface.checks import checked_problem
+from jaxrt._interface.checks import checked_problem, checked_shear
 from jaxrt._interface.exact import over_all_points, scatter
 from jaxrt._interface.incidence import Problem, masked, set_up
 from jaxrt._kernel.matrix import IDENTITY, Vector
 from jaxrt._kernel.number import ZERO, Number, precision, where
 from jaxrt._media import Medium
+from jaxrt._media.base import COUPLED
 from jaxrt._waves.base import Waves, vertical_flux
 
 
@@ -49,7 +49,7 @@ def energy(
     problem, mode = checked_problem(
         upper, lower, theta, phi, incident, attenuation_angle, from_below
     )
-    return _energy(problem, mode, arguments.choice(shear, "shear", ("polarized", "split")))
+    return _energy(problem, mode, checked_shear(shear))
 
 
 def _fluxes(waves: Waves, amplitudes: Vector, is_split: bool) -> list[Number]:
@@ -65,9 +65,9 @@ def _energy_at_point(problem: Problem, roots: tuple, mode: str, shear: str) -> A
     incoming = vertical_flux(incidence.wave.displacement, incidence.wave.traction)
     shares: list[Number] = []
     for medium, waves, amplitudes in zip(problem, sides, scatter(incidence, *sides), strict=False):
-        is_split = shear == "split" or medium._symmetry in ("mirror", "triclinic")
+        is_split = shear == "split" or medium._symmetry in COUPLED
         shares += [flux / incoming for flux in _fluxes(waves, amplitudes, is_split)]
-    if problem.upper._symmetry in ("mirror", "triclinic"):
+    if problem.upper._symmetry in COUPLED:
         # At grazing the incident mode's share is 0/0, and rounding decides it. The rest are sound.
         own = SPLIT.index(mode)
         rest = 1 - sum(shares[:own] + shares[own + 1 :], ZERO)

@@ -7,11 +7,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._coefficients import POLARIZED, SPLIT, Coefficients
 from jaxrt._interface.boundary import reflect, without_shear
-from jaxrt._interface.checks import checked_problem
+from jaxrt._interface.checks import checked_problem, checked_shear
 from jaxrt._interface.incidence import Incidence, Problem, masked, search_roots, set_up
 from jaxrt._kernel.chunks import in_chunks
 from jaxrt._kernel.matrix import Vector
@@ -56,7 +55,7 @@ def exact(
     problem, mode = checked_problem(
         upper, lower, theta, phi, incident, attenuation_angle, from_below
     )
-    return _exact(problem, mode, arguments.choice(shear, "shear", ("polarized", "split")))
+    return _exact(problem, mode, checked_shear(shear))
 
 
 def scatter(incidence: Incidence, up: Waves, down: Waves) -> tuple[Vector, Vector]:

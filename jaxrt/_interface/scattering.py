@@ -12,7 +12,7 @@ from jaxtyping import Array, Complex
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._interface.boundary import reflect, without_shear
-from jaxrt._interface.checks import check_units
+from jaxrt._interface.checks import check_units, checked_shear
 from jaxrt._interface.incidence import masked
 from jaxrt._kernel.matrix import Matrix, Vector
 from jaxrt._kernel.number import Condition, Number
@@ -47,7 +47,7 @@ def scattering_matrix(
     check_units(media)
     slowness = {"px": arguments.finite(px, "px"), "py": arguments.finite(py, "py")}
     arguments.common_shape({name: value.shape for name, value in (media | slowness).items()})
-    shear = arguments.choice(shear, "shear", ("polarized", "split"))
+    shear = checked_shear(shear)
     return _scattering_matrix(upper, lower, *slowness.values(), shear=shear)
 
 

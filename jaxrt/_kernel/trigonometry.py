@@ -7,11 +7,14 @@ from jax import lax
 
 from jaxrt._kernel.number import Number, negate_where, number, where
 
+# Exact to rounding up to 45°.
+_TERMS = 9
 
-def _taylor(square: Number, first_power: int) -> Number:
-    """The alternating series of cos (power 0) or sin/x (power 1), exact to rounding up to 45°."""
+
+def taylor(square: Number, first_power: int, terms: int) -> Number:
+    """The series of cos x (power 0) or sin x / x (power 1), in x²."""
     total = number(0)
-    for term in reversed(range(9)):
+    for term in reversed(range(terms)):
         total = total * square + (-1) ** term / math.factorial(2 * term + first_power)
     return total
 
@@ -25,7 +28,7 @@ def _sin_cos(degrees: Number) -> tuple[Number, Number]:
     quarter_turns = _floor(degrees / 90 + 0.5)
     rest = (degrees - 90 * quarter_turns) * (math.pi / 180)
     square = rest * rest
-    sin, cos = rest * _taylor(square, 1), _taylor(square, 0)
+    sin, cos = rest * taylor(square, 1, _TERMS), taylor(square, 0, _TERMS)
     half_turns = _floor(quarter_turns * 0.5)
     sin, cos = where(quarter_turns > 2 * half_turns, (cos, -sin), (sin, cos))
     opposite = half_turns > 2 * _floor(half_turns * 0.5)

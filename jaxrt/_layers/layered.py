@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._coefficients import Coefficients
-from jaxrt._interface.checks import check_pairing, check_units, checked_problem
+from jaxrt._interface.checks import check_pairing, check_units, checked_problem, checked_shear
 from jaxrt._interface.exact import as_coefficients, over_all_points
 from jaxrt._interface.incidence import Problem
 from jaxrt._kernel.matrix import Matrix
@@ -25,9 +25,8 @@ from jaxrt._layers.half_spaces import finish_at_point, start_at_point
 from jaxrt._layers.slab import Below, Slab, cover
 from jaxrt._layers.stack import Stack, build_stack
 from jaxrt._media import Medium
+from jaxrt._media.base import COUPLED
 from jaxrt._waves.frame import Units, localize
-
-_COUPLED = ("mirror", "triclinic")
 
 
 def layered(
@@ -75,14 +74,14 @@ def layered(
     given = {"upper": upper, "lower": lower, "theta": problem.theta, "phi": problem.phi}
     shapes = {name: value.shape for name, value in given.items()}
     arguments.common_shape(shapes | stack.shapes() | {"frequency": frequency.shape})
-    shear = arguments.choice(shear, "shear", ("polarized", "split"))
+    shear = checked_shear(shear)
     return _layered(problem, stack.upside_down() if from_below else stack, frequency, mode, shear)
 
 
 def _waves_of_layer(layer: Any, p: Number, units: Units, phi: Number, is_valid: Condition) -> Any:
     layer, p, units, phi = frozen_where(~is_valid, (layer, p, units, phi))
     local = localize(layer, units, phi)
-    if layer._symmetry in _COUPLED:
+    if layer._symmetry in COUPLED:
         return doubling.generator(local, p)
     return (standing.vti_modes if layer._symmetry == "vti" else standing.isotropic_modes)(local, p)
 
@@ -139,13 +138,13 @@ def _layered(
     speed = jnp.where(start.validity.re > 0, start.units.speed.re, 1)
     omega = 2 * math.pi * jnp.where(_is_usable(frequency), frequency, 0) / speed
     thickness = jnp.where(_is_usable(stack.thickness), stack.thickness, 0)
-    is_coupled = any(medium._symmetry in _COUPLED for medium in (problem.lower, *stack.groups))
+    is_coupled = any(medium._symmetry in COUPLED for medium in (problem.lower, *stack.groups))
     as_carry = partial(_as_carry, zero=jnp.zeros_like(is_valid, float), is_coupled=is_coupled)
 
     def add(kind: int, below: Below, layers: tuple[Medium, ...], omega_h: Array) -> Below:
         layer = layers[kind]
         waves = pointwise(_waves_of_layer, layer, start.p, start.units, problem.phi, is_layer_valid)
-        if layer._symmetry in _COUPLED:
+        if layer._symmetry in COUPLED:
             return as_carry(_cover_by_doubling(waves, omega_h, below, is_layer_valid, is_valid))
         return as_carry(pointwise(_cover_in_closed_form, waves, omega_h, below, is_valid))
 

@@ -12,7 +12,7 @@ from jax import lax
 from jaxrt._kernel.matrix import Matrix
 from jaxrt._kernel.number import ONE, ZERO, Number, negate_where, number, where
 from jaxrt._kernel.singular import outgoing_root
-from jaxrt._kernel.trigonometry import sin_cos
+from jaxrt._kernel.trigonometry import sin_cos, taylor
 from jaxrt._layers.slab import Slab, slip_drag
 from jaxrt._waves.isotropic import LocalIsotropic
 from jaxrt._waves.vti import LocalVTI
@@ -80,13 +80,6 @@ def vti_modes(m: LocalVTI, p: Number) -> Modes:
     return Modes(p_mode, sv_mode, _mode((m.rho - m.c66 * p * p) / m.c55, m.c55), ZERO)
 
 
-def _series(z: Number, first_power: int) -> Number:
-    total = ZERO
-    for term in reversed(range(_SERIES_TERMS)):
-        total = total * z + (-1) ** term / math.factorial(2 * term + first_power)
-    return total
-
-
 def _standing(mode: Mode, half_phase: Number) -> tuple[Number, Number, Number]:
     """cos φ, -i sin φ / q and -i q sin φ for φ = q ω h / 2, times any common factor.
 
@@ -99,7 +92,7 @@ def _standing(mode: Mode, half_phase: Number) -> tuple[Number, Number, Number]:
     swing = (cos + 1j * sin) * Number(lax.exp((q.imag * half_phase * -2).re))
     cosine, sine = where(
         is_small,
-        (_series(z, 0), -1j * half_phase * _series(z, 1)),
+        (taylor(z, 0, _SERIES_TERMS), -1j * half_phase * taylor(z, 1, _SERIES_TERMS)),
         ((1 + swing) * 0.5, (1 - swing) * 0.5 / q),
     )
     return cosine, sine, sine * mode.squared

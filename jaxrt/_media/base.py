@@ -28,6 +28,8 @@ else:
     Field = Float[Array, "*#points"]
 
 Symmetry = Literal["vacuum", "isotropic", "vti", "mirror", "triclinic"]
+# Those in which P-SV and SH motion are coupled.
+COUPLED = ("mirror", "triclinic")
 
 
 class Fault(NamedTuple):
