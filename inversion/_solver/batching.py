@@ -20,6 +20,14 @@ from jaxrt.extend import is_traced
 
 _LOCATIONS_PER_CALL = 32
 _POINTS_PER_CALL = 2**20
+_CPU_OPTIONS = {
+    # Each of these two compiles a fit a fifth sooner, and its code is as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+    # The first pass drops barriers before they can end a loop. The second shares a loop among
+    # cores that already have their own locations.
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+}
 _HAS_ONE_CORE = ContextVar("has_one_core", default=False)
 
 
@@ -112,13 +120,18 @@ def _traced(function: Callable[[Any], Any], inputs: Any, width: int | None) -> A
 
 @functools.cache
 def _compiled_one_by_one() -> Callable[..., Any]:
-    """XLA's older code generator compiles a fit a fifth sooner, and its code is as fast."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jnp.negative, compiler_options=options).lower(1.0).compile()
-    except jax.errors.JaxRuntimeError:  # This XLA does not have the option.
-        return eqx.filter_jit(_one_by_one)
+    options = {name: value for name, value in _CPU_OPTIONS.items() if _is_accepted(name, value)}
     return eqx.filter_jit(_one_by_one, compiler_options=options)  # type: ignore[call-overload]
+
+
+def _is_accepted(option: str, value: Any) -> bool:
+    """Whether this XLA can compile with the option."""
+    probe = jax.jit(lambda x: -jax.lax.optimization_barrier(x), compiler_options={option: value})
+    try:
+        probe.lower(1.0).compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def _one_by_one(function: Callable[[Any], Any], inputs: Any, used: jax.Array) -> Any:

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
+from jax.lax import optimization_barrier
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrt.extend import Reals
@@ -62,12 +63,14 @@ def delayed(values: Float[ArrayLike, "... samples"], lag: int) -> Float[Array, "
 
 def filtered(filters: Float[Array, "taps ... samples"], values: Array) -> Array:
     """Each sample has a filter of its own, whose tap q weighs the sample q earlier."""
-    return jnp.asarray(sum(tap * delayed(values, lag) for lag, tap in enumerate(filters)))
+    values = optimization_barrier(values)  # XLA would compute them afresh for every tap.
+    return optimization_barrier(sum(tap * delayed(values, lag) for lag, tap in enumerate(filters)))
 
 
 def filtered_back(filters: Float[Array, "taps ... samples"], values: Array) -> Array:
     """The transpose of `filtered`."""
-    return jnp.asarray(sum(delayed(tap * values, -lag) for lag, tap in enumerate(filters)))
+    values = optimization_barrier(values)
+    return optimization_barrier(sum(delayed(tap * values, -lag) for lag, tap in enumerate(filters)))
 
 
 def estimated_lag_count(samples: int) -> int:

@@ -7,6 +7,7 @@ With the usual contrasts it moves the standard deviation of vs by up to 20%.
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
@@ -63,7 +64,10 @@ def change_by(
     # The filters know of no ends, so the logs are mirrored in them.
     time = jnp.arange(size)
     source = jnp.where(2 * time > end + size, size - time, jnp.minimum(time, 2 * end - time))
-    ripple = ripple[..., jnp.clip(source, 1, end - 1)]
+    # Whole rows are copied several times faster than single numbers are.
+    by_time = jax.lax.optimization_barrier(jnp.moveaxis(ripple, -1, 0))
+    by_time = jax.lax.optimization_barrier(by_time[jnp.clip(source, 1, end - 1)])
+    ripple = jax.lax.optimization_barrier(jnp.moveaxis(by_time, 0, -1))
     above = jnp.where((time > 0) & (time <= end - 1), ripple[0], -ripple[1])
     below = jnp.where((time > 0) & (time <= end), ripple[1], -ripple[0])
     ripple = jnp.stack([jnp.where(time == 0, ripple[0], above), below])
