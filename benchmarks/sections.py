@@ -4,7 +4,8 @@
 
 The noise has half the rms of the signal. The background is the truth smoothed over 8 samples and
 8 traces, and the prior is measured from the truth. PyLops' `PrestackInversion` gets the damping
-and the spatial regularization that leave the least error in impedance.
+and the spatial regularization that leave the least error in impedance. Errors are rms, as a share
+of those of `fit_gather`.
 Sections: SeReMpy (D. Grana, MIT); the Otway model in dpsAVAinversion (DeepWave-KAUST, MIT).
 """
 
@@ -114,24 +115,54 @@ def with_pylops(observed, background, truth):
     return min(itertools.starmap(score, itertools.product((0.03, 0.1, 0.3), (0.1, 0.3, 1, 3))))
 
 
-def compare(label, truth, kind, has_peer=True):
+def best_linear_filter(truth):
+    """What neighbours can add: the errors of a Wiener filter over those of its 1-D form.
+
+    Both know the section's own cross-spectra, smoothed over 1.5 bins, and the noise is white.
+    Nothing here is fitted by jaxrt. The section is mirrored, so that its edges leak nothing.
+    """
+    _, noise, background = synthetic(truth, "white")
+    logs = np.log(truth / np.array([background.vp, background.vs, background.rho]))
+    logs = np.pad(logs, [(0, 0), *((0, size) for size in logs.shape[1:])], "symmetric")
+    modes = np.fft.fft2(logs, norm="ortho")
+    spectra = np.einsum("axf,bxf->xfab", modes, modes.conj())
+    spectra = scipy.ndimage.gaussian_filter(spectra, [3, 3, 0, 0], mode="wrap")
+    angle, ratio = np.radians(THETA), np.mean(truth[1] / truth[0])
+    shear = 4 * (ratio * np.sin(angle)) ** 2
+    weights = np.array([0.5 / np.cos(angle) ** 2, -shear, (1 - shear) / 2])
+    gain = np.abs(np.fft.fft(np.convolve(WAVELET, [1, -1]), logs.shape[-1])) / noise.sigma
+    information = gain[:, None, None] ** 2 * (weights @ weights.T)
+    wanted = np.array([[1, 0, 1], [1, -1, 0]])
+
+    def left(prior):
+        posterior = np.linalg.solve(np.eye(3) + prior @ information, prior)
+        return np.diag(wanted @ posterior.real.mean(axis=(0, 1)) @ wanted.T) ** 0.5
+
+    return left(spectra) / left(spectra.mean(axis=0, keepdims=True))
+
+
+def compare(label, truth, kind, has_peer=False, has_well=True):
     observed, noise, background = synthetic(truth, kind)
-    prior = inv.GatherPrior.from_well(rt.Isotropic(*truth), background)
-    print(f"{label}, {kind} noise")
+    prior = inv.GatherPrior.from_well(rt.Isotropic(*truth), background) if has_well else None
+    print(f"{label}, {kind} noise{'' if has_well else ', default prior'}")
+    found = {}
     for function in (inv.fit_gather, inv.fit_section):
         for _ in range(2):  # The first call may compile.
             began = time.process_time()
             fit = function(observed, background, THETA, WAVELET, sigma=noise, prior=prior)
             each = 1e3 * (time.process_time() - began) / fit.status.size
         assert fit.converged.all()
-        (ip, ratio), inside = scores(fit, truth)
-        row = f"{ip:9.4f}{ratio:10.4f}{inside[0]:9.0%}{inside[1]:6.0%}{each:12.1f}"
-        print(f"  {function.__name__:14}{row}")
+        found[function], inside = scores(fit, truth)
+        share = found[function] / found[inv.fit_gather]
+        row = f"{share[0]:9.2f}{share[1]:10.2f}{inside[0]:9.0%}{inside[1]:6.0%}{each:12.1f}"
+        print(f"  {function.__name__:14}{row}", flush=True)
     if has_peer:
-        print(
-            "  {:14}{:9.4f}{:10.4f}".format("PyLops", *with_pylops(observed, background, truth)),
-            flush=True,
-        )
+        shares = {
+            "PyLops": with_pylops(observed, background, truth) / found[inv.fit_gather],
+            "Wiener, 2-D": best_linear_filter(truth),
+        }
+        for name, share in shares.items():
+            print(f"  {name:14}{share[0]:9.2f}{share[1]:10.2f}")
 
 
 if __name__ == "__main__":
@@ -139,7 +170,9 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "A new implementation of convmtx")
     sections = published(Path(sys.argv[1]) if sys.argv[1:] else DATA) | {"faulted": faulted()}
     print(f"{'':16}    ln ip  ln vp/vs  in 68% interval  ms a gather")
-    for (name, logs), kind in itertools.product(sections.items(), ("white", "in band", "coherent")):
-        compare(name, logs, kind, has_peer=kind == "white")
-    compare("faulted, 20 x 20 traces", faulted((20, 20)), "white", has_peer=False)
-    compare("faulted, 1,000 samples", faulted((128,), 1000), "white", has_peer=False)
+    for name, logs in sections.items():
+        for kind in ("white", "in band", "coherent"):
+            compare(name, logs, kind, has_peer=kind == "white")
+        compare(name, logs, "white", has_well=False)
+    compare("faulted, 20 x 20 traces", faulted((20, 20)), "white")
+    compare("faulted, 1,000 samples", faulted((128,), 1000), "white")

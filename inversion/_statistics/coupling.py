@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
 from jaxtyping import Float
 
 from inversion._statistics.section_traces import Section
@@ -27,6 +28,8 @@ _SIGNAL_TO_NOISE = np.geomspace(0.1, 10, 5)
 _LEAST_LOCAL_SHARE = 0.003
 _NEAR = 1.5  # In traces.
 _MUTED = 1e-3
+_BED, _TREND = 0.3, 0.7  # Standard deviations of windows, in periods.
+_CONTRAST_SHARE = 0.7  # Of the prior variance follows the beds, if no noise is coherent.
 # How far the power of noise exceeds its mean by chance: in a near and a wide window, by curve.
 _CHANCE = np.array([[1.5, 2], [1, 1.3]], np.float32)
 
@@ -132,6 +135,7 @@ class Split:
     def __init__(self, section: Section, coupling: Coupling) -> None:
         guide, stated = section.guide(np.array(coupling.curves[:2]), np.array(coupling.levels))
         noise, places = np.float32(coupling.noise) * stated, len(section.shape)
+        self._period, self._trust = section.period, _CONTRAST_SHARE * coupling.incoherent
         self._paths = [
             (Steering(guide, noise, axis, section.period), decay)
             for axis, decay in enumerate(coupling.decay)
@@ -163,6 +167,21 @@ class Split:
         values = np.where(is_known, logs, 0).astype(np.float32).swapaxes(-1, -2)
         average = _average(self._paths, values, self._precision * is_known)
         return average.values.swapaxes(-1, -2).astype(logs.dtype)
+
+    def contrast(
+        self, logs: Float[np.ndarray, "*places rows samples"]
+    ) -> Float[np.ndarray, "*places samples"]:
+        """How strong the beds of averaged logs are. Its square has a mean of 1 along each trace."""
+        power = np.sum(np.gradient(logs, axis=-1) ** 2, axis=-2)
+        power = scipy.ndimage.gaussian_filter1d(power, _BED * self._period)
+        precision = self._precision[..., 0] + 1e-30
+        say = precision / precision.max(axis=-1, keepdims=True)
+        usual = np.average(power, axis=-1, weights=say, keepdims=True)
+        return np.sqrt(1 + self._trust * say * (power - usual) / (usual + 1e-30))
+
+    def trend(self, logs: Float[np.ndarray, "... samples"]) -> Float[np.ndarray, "... samples"]:
+        """What lies below the wavelet's band."""
+        return scipy.ndimage.gaussian_filter1d(logs, _TREND * self._period)
 
 
 class _Average(NamedTuple):

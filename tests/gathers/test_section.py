@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import inversion as inv
 import jaxrt as rt
-from benchmarks.sections import THETA, WAVELET, errors, faulted, rms, scores, synthetic
+from benchmarks.sections import THETA, WAVELET, errors, faulted, published, rms, scores, synthetic
 
 SAMPLES = 140
 LINE = faulted((64,), SAMPLES)
@@ -58,6 +58,17 @@ def test_a_fault_and_a_small_body_stay_sharp():
     fits = [errors(list(fit.parameters.values()), truth) for fit in both(truth, "white")]
     for near in (np.s_[:, 23:25], np.s_[:, 9:12, 58:67]):
         assert rms(fits[1][near])[0] < 1.1 * rms(fits[0][near])[0]
+
+
+def test_a_bed_far_stronger_than_the_default_prior_does_not_shift_the_trend(shared_data):
+    truth = published(shared_data)["Otway"]
+    data, noise, background = synthetic(truth, "white")
+    alone, coupled = (
+        scores(fit(data, background, THETA, WAVELET, sigma=noise.sigma), truth)
+        for fit in (inv.fit_gather, inv.fit_section)
+    )
+    assert np.all(coupled[0] < 0.8 * alone[0])
+    assert np.all((coupled[1] > 0.58) & (coupled[1] < 0.82))
 
 
 def test_holes_and_bad_gathers_are_flagged_and_spoil_no_neighbour():
