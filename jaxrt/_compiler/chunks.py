@@ -18,21 +18,26 @@ def matrix_axes(path: tuple) -> int:
     return 2 if path and path[-1] == jax.tree_util.GetAttrKey("c") else 0
 
 
-def point_shapes(tree: Any) -> list[tuple[int, ...]]:
+def point_shapes(tree: Any, stacked: Any = ()) -> list[tuple[int, ...]]:
+    """Of every leaf. The first axis of those in `stacked` counts layers, not points."""
     leaves = jax.tree.leaves_with_path(tree)
-    return [jnp.shape(leaf)[: jnp.ndim(leaf) - matrix_axes(path)] for path, leaf in leaves]
+    shapes = [jnp.shape(leaf)[: jnp.ndim(leaf) - matrix_axes(path)] for path, leaf in leaves]
+    return shapes + [(1, *shape[1:]) for shape in point_shapes(stacked)] if stacked else shapes
 
 
-def in_chunks(function: Callable[..., Any], *arguments: Any, points: int) -> Any:
-    """`function(*arguments)` for arguments that broadcast together, about `points` at a time.
+def in_chunks(
+    function: Callable[..., Any], *arguments: Any, points: int, stacked: tuple = ()
+) -> Any:
+    """`function(*arguments, *stacked)` for arrays that broadcast, about `points` at a time.
 
     Every result must have the full broadcast shape. Reverse mode recomputes each chunk.
     """
     points = points if jax.default_backend() == "cpu" else ACCELERATOR_POINTS
-    (leaves, tree), shapes = jax.tree.flatten(arguments), point_shapes(arguments)
+    leaves, tree = jax.tree.flatten((*arguments, *stacked))
+    shapes = point_shapes(arguments, stacked)
     domain = jnp.broadcast_shapes(*shapes)
     if math.prod(domain) <= 2 * points:
-        return function(*arguments)
+        return function(*arguments, *stacked)
     length = max(domain)
     axis = domain.index(length) - len(domain)
     fewest = min(length, math.ceil(math.prod(domain) / points))

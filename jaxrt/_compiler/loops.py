@@ -18,6 +18,7 @@ from jaxrt._compiler import fusion, stages
 from jaxrt._compiler.chunks import ACCELERATOR_POINTS
 from jaxrt._compiler.formula import Formula, Shape
 from jaxrt._compiler.stages import Stage
+from jaxrt._compiler.staggering import good_length
 
 _LONGEST_STAGE = 1880
 # Rows shorter than this vectorize poorly.
@@ -94,7 +95,10 @@ def _in_blocks(
     fitting = (i for i, length in enumerate(domain) if points // length <= block_points)
     axis = next(fitting, domain.index(max(domain)))
     length = domain[axis]
-    size = math.ceil(length / math.ceil(length / max(1, block_points * length // points)))
+    across = points // length
+    size = good_length(
+        math.ceil(length / math.ceil(length / max(1, block_points // across))), across
+    )
     block_shape = (*domain[:axis], size, *domain[axis + 1 :])
 
     def add_block(index: Array, totals: list[Array]) -> list[Array]:

@@ -11,6 +11,7 @@ from jaxrt._arguments import Reals
 from jaxrt._coefficients import POLARIZED, SPLIT, Coefficients
 from jaxrt._compiler.chunks import in_chunks
 from jaxrt._compiler.pointwise import pointwise
+from jaxrt._compiler.staggering import staggered
 from jaxrt._interface.boundary import reflect, without_shear
 from jaxrt._interface.checks import checked_problem, checked_shear
 from jaxrt._interface.complex_slowness import warn_of_ambiguous_roots
@@ -107,8 +108,10 @@ def over_all_points(
         return pointwise(kernel, part, search_roots(part, mode), mode=mode, **options)
 
     if problem.needs_search:
-        return in_chunks(run, problem, points=_POINTS_PER_SEARCH)
-    return run(problem)
+        return in_chunks(partial(staggered, run), problem, points=_POINTS_PER_SEARCH)
+    # The loops of simpler media use few arrays.
+    is_coupled = problem.upper._is_coupled or problem.lower._is_coupled
+    return staggered(run, problem) if is_coupled else run(problem)
 
 
 def as_coefficients(amplitudes: Any, mode: str, shear: str, theory: str) -> Coefficients:

@@ -13,7 +13,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._coefficients import Coefficients
+from jaxrt._compiler.chunks import in_chunks
 from jaxrt._compiler.pointwise import pointwise
+from jaxrt._compiler.staggering import staggered
 from jaxrt._interface.checks import check_units, checked_problem, checked_shear
 from jaxrt._interface.complex_slowness import warn_of_ambiguous_roots, warn_of_growth
 from jaxrt._interface.exact import as_coefficients, over_all_points
@@ -27,6 +29,9 @@ from jaxrt._math.number import ZERO, Condition, Number, precision
 from jaxrt._math.singular import frozen_where
 from jaxrt._media import Fluid, Medium, Slip
 from jaxrt._waves.frame import Units, localize
+
+# Keeps the arrays of a coupled layer in cache.
+_POINTS_PER_DOUBLING = 4000
 
 
 def layered(
@@ -172,6 +177,18 @@ def _phase_across(layer: Any, omega: Array, thickness: Array, thickest: Array) -
 @arguments.usual_promotion()
 def _layered(
     problem: Problem, stack: Stack, frequency: Array, mode: str, shear: str
+) -> Coefficients:
+    def run(problem: Problem, frequency: Array, stack: Stack) -> Coefficients:
+        respond = partial(_response, mode=mode, shear=shear)
+        return staggered(respond, problem, frequency, stacked=(stack,))
+
+    if any(group._is_coupled for group in stack.groups):
+        return in_chunks(run, problem, frequency, stacked=(stack,), points=_POINTS_PER_DOUBLING)
+    return run(problem, frequency, stack)
+
+
+def _response(
+    problem: Problem, frequency: Array, stack: Stack, mode: str, shear: str
 ) -> Coefficients:
     has_frequency = _is_usable(frequency)
     frequency = jnp.where(has_frequency, frequency, 0)

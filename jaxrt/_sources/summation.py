@@ -19,7 +19,8 @@ from jaxrt._sources.sampling import WavenumberSampling, fading, nodes
 Spectra = dict[str, Complex[Array, "offsets frequencies"]]
 COMPONENTS = ("z", "r", "t", "pressure")
 
-_TILE_POINTS, _TILE_FREQUENCIES = 4096, 32
+# No powers of two, for the reason given in `staggering.py`.
+_TILE_FREQUENCIES, _TILE_WAVENUMBERS = 30, 132
 _MOST_CROSSINGS, _MOST_VALUES = 10**12, 2**26
 # Bounds the table of Bessel functions for one tile.
 _MOST_BESSEL_VALUES = 2**23
@@ -168,7 +169,7 @@ def sum_plane_waves(
 
     azimuths = sampling.azimuths if column.is_coupled else 1
     band = min(len(frequency), _TILE_FREQUENCIES // (4 if column.is_coupled else 1))
-    width = min(_TILE_POINTS // _TILE_FREQUENCIES * (8 if band <= 4 else 1), 1024)
+    width = _TILE_WAVENUMBERS * (10 if band <= 4 else 1)
     while width > 1 and width * len(offset) * (azimuths + 2) > _MOST_BESSEL_VALUES:
         width //= 2
     # Blocks past the end cost next to nothing, and a round number of them is compiled less often.

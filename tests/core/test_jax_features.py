@@ -12,6 +12,7 @@ import pytest
 import jaxrt as rt
 from jaxrt._compiler.chunks import in_chunks
 from jaxrt._compiler.pointwise import pointwise
+from jaxrt._compiler.staggering import staggered
 from tests.core import support
 from tests.core.support import assert_close, six
 
@@ -140,3 +141,22 @@ for kind in (AxisType.Auto, AxisType.Explicit):
 print(*(np.allclose(result, slope(theta), atol=1e-6) for result in results))
 """
     assert run_python(code) == ["True"] * 4
+
+
+@pytest.mark.parametrize("shape", [(4099,), (64, 32), (2, 1024, 3)])
+def test_padding_to_a_good_length_changes_no_value_or_gradient(shape):
+    rng = np.random.default_rng(0)
+    arguments = rng.normal(size=shape), rng.normal(size=shape[-1:]), 1.5
+    seen = []
+
+    def kernel(a, b, c):
+        seen.append(a.shape)
+        return jnp.sin(a * b + c)
+
+    plain, padded = (
+        jax.tree.leaves(jax.value_and_grad(lambda *x, f=f: f(*x).sum(), (0, 1, 2))(*arguments))
+        for f in (kernel, lambda *x: staggered(kernel, *x))
+    )
+    assert seen[0] == shape != seen[1]
+    for ours, expected in zip(padded, plain, strict=True):
+        assert_close(ours, expected, 1e-10)

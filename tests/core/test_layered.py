@@ -228,3 +228,19 @@ def test_a_missing_layer_spoils_its_own_location_alone():
 def test_bad_stacks_are_refused(layers, thickness, frequency, message):
     with pytest.raises(ValueError, match=message):
         stack(layers, thickness, frequency)
+
+
+@pytest.mark.parametrize("shape", [(32, 64), (128, 128), (1, 2049)])
+def test_grids_that_are_padded_or_cut_for_speed_match_the_oracle(shape):
+    """With as many layers as angles, and a thickness for each angle, so no axis can be mistaken."""
+    rng = np.random.default_rng(5)
+    angles, count = shape
+    layers = support.random_medium(rt.HTI if angles > 100 else rt.VTI, rng, angles)
+    theta, frequency = np.linspace(5, 20, angles), np.linspace(1, 60, count)
+    thickness = rng.uniform(0.001, 0.004, (angles, angles, 1))
+    result = six(rt.layered(UPPER, layers, LOWER, thickness, frequency, theta[:, None], 40.0))
+    assert result.shape[:2] == shape
+    media = raw(UPPER), [raw(layer) for layer in split_up(layers)], raw(LOWER)
+    for i, k in ((0, 0), (angles // 2, count // 3), (-1, -1)):
+        expected = propagator.solve(*media, thickness[:, i, 0], frequency[k], theta[i], 40.0)
+        assert_close(result[i, k], expected.polarized, 1e-9)
