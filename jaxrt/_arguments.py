@@ -38,6 +38,8 @@ def namespace(*trees: Any) -> ModuleType:
 
 def as_inexact(value: Any, name: str) -> Inexact[Array | np.ndarray, "..."]:
     """A real or complex array. What is not yet a JAX array stays in NumPy, for quick checks."""
+    if type(value) is float:
+        return np.array(value)
     if not isinstance(value, jax.Array):
         try:
             value = np.asanyarray(value)
@@ -87,7 +89,7 @@ def describe_place(is_bad: Bool[np.ndarray, "..."]) -> str:
 
 def refuse(is_bad: Any, name: str, values: Float[np.ndarray, "..."], reason: str) -> None:
     """Raise for the first element that is bad, if any."""
-    if is_bad.any():
+    if np.count_nonzero(is_bad):
         is_bad, values = np.broadcast_arrays(is_bad, values)
         value = values[first_index(is_bad)]
         raise ValueError(f"{name} = {value:.8g}{describe_place(is_bad)} {reason}")

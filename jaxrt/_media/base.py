@@ -285,7 +285,7 @@ def _check(medium: Medium) -> None:
     known = jax.tree.map(arguments.known_values, medium)
     with np.errstate(all="ignore"):
         for fault in (*known._infinities(), *known._faults()):
-            if fault.is_bad.any():
+            if np.count_nonzero(fault.is_bad):  # Quicker than `any` for a scalar.
                 raise ValueError(known._explain(fault, np.broadcast_to(fault.is_bad, shape)))
 
 
