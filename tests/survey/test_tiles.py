@@ -7,6 +7,8 @@ from numpy.testing import assert_array_equal
 
 import inversion as inv
 import jaxrt as rt
+from inversion._fits.gathers import section
+from inversion._statistics.coupling import Coupling
 from inversion._survey import tiles
 from inversion._survey.tile_fit import TileFit
 from tests.gathers.segy_files import write_gathers
@@ -29,11 +31,12 @@ def test_no_seam_shows(tmp_path, monkeypatch, shape):
     assert len(seen) > 2 and max(seen) < len(gathers)
 
     found = xr.open_zarr(tmp_path / "r.zarr").load()
-    lateral = found.settings["lateral"]["lateral"]
+    # A survey measures its coupling on one tile. That changes every trace a little, and is no seam.
+    monkeypatch.setattr(section, "measure", lambda *_: Coupling(**found.settings["lateral"]))
     options = {"theta": THETA, "wavelet": WAVELET, "sigma": 0.02}
-    whole = inv.fit_section(data.squeeze(), background(), **options, lateral=lateral)
+    whole = inv.fit_section(data.squeeze(), background(), **options)
     difference = (found.vp.values - np.reshape(whole.medium.vp, (-1, 40))) / found.vp_std.values
-    assert np.nanstd(difference) < 0.03 and np.nanmax(np.abs(difference)) < 0.25
+    assert np.nanstd(difference) < 0.02 and np.nanmax(np.abs(difference)) < 0.2
 
     def error(vp):
         truth = np.reshape(medium.vp, (-1, 40))
