@@ -1,8 +1,12 @@
+import gc
 import os
+import tempfile
 from pathlib import Path
 
 import jax
 import pytest
+
+import jaxrt as rt
 
 jax.config.update("jax_enable_x64", True)
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -18,6 +22,22 @@ QUICK = tuple(
         *("wells/test_reading", "wells/test_depth", "wells/test_horizons", "wells/test_awkward"),
     )
 )
+
+
+def pytest_configure(config):
+    """Workers and the commands that tests start share what they compile, within this run alone."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+    rt.use_compilation_cache()
+    gc.set_threshold(100_000)
+
+
+def pytest_runtest_setup():
+    """JAX's caches hold millions of objects, which every full collection would visit again."""
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

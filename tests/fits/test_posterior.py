@@ -1,5 +1,4 @@
-import warnings
-
+import arviz
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -44,9 +43,6 @@ def test_a_nearly_linear_layer_with_estimated_noise():
 
 def test_arviz_reads_it_and_finds_the_same_diagnostics(interface):
     posterior, _ = interface
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1.
-        import arviz
     data = posterior.to_arviz()
     assert dict(data.posterior["vp"].sizes) == {"chain": 4, "draw": 1000}
     assert data.sample_stats["diverging"].shape == (4, 1000)

@@ -166,7 +166,8 @@ def test_gradients_under_jit_against_differences():
 
 
 def stored_case(shared_data, name):
-    case = dict(np.load(shared_data / "point_source" / f"{name}.npz"))
+    with np.load(shared_data / "point_source" / f"{name}.npz") as file:
+        case = dict(file)
     layers = rt.Isotropic(case["vp"], case["vs"], case["rho"])
     if "epsilon" in case:
         layers = rt.VTI(*jax.tree.leaves(layers), case["epsilon"], case["delta"])

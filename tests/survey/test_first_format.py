@@ -30,7 +30,9 @@ def test_it_resumes_and_exports(run, name):
     assert_array_equal(begun.status, [0, 0, -1, -1])
     result = run(name, "--segy", "out")
     assert (result.exit_code, "4 converged" in result.output) == (0, True), result.output
-    found, finished = xr.open_zarr(f"{name}.zarr"), np.load(f"{name}.npz")
+    found = xr.open_zarr(f"{name}.zarr")
+    with np.load(f"{name}.npz") as file:
+        finished = dict(file)
     assert found.format_version == 1
     assert_array_equal(found.vp[:2], begun.vp[:2])
     # That version stopped a tenth of a standard deviation or two short of the minimum.
