@@ -69,6 +69,8 @@ def _last_two_roots(quadratic: Polynomial) -> tuple[Number, Number]:
 
 def all_roots(polynomial: Polynomial) -> list[Number]:
     """By Laguerre's method and deflation, which keeps sums and products of close roots accurate."""
+    if len(polynomial) == 3:
+        return list(pointwise(_last_two_roots, polynomial))
     like = jax.tree.leaves(polynomial)[-1]
 
     def dense(x: Number) -> Number:

@@ -14,6 +14,7 @@ from jaxrt._compiler.pointwise import pointwise
 from jaxrt._math import polynomial as poly
 from jaxrt._math.number import ONE, Number, magnitude, maximum, precision, where
 from jaxrt._math.polynomial import Polynomial
+from jaxrt._math.singular import outgoing_root
 from jaxrt._waves.anisotropic import (
     AnisotropicWaves,
     LocalAnisotropic,
@@ -43,13 +44,27 @@ class Roots(NamedTuple):
 
 def find_roots(sextics: Sextics, all_travel: bool = False) -> Roots:
     """Works on whole arrays, outside any kernel, because it loops."""
-    roots = iteration.all_roots(sextics.unknown)
+    roots = _unknown_roots(sextics)
     if sextics.at_real_slowness is None:
         cubic, each = pointwise(_downgoing_cubic, roots, sextics, all_travel=all_travel)
     else:
-        guides = iteration.all_roots(sextics.at_real_slowness.unknown)
+        guides = _unknown_roots(sextics.at_real_slowness)
         cubic, each = pointwise(_continued_cubic, roots, guides, sextics.at_real_slowness)
     return Roots(iteration.refine_factor(sextics.unknown, cubic), each)
+
+
+def _unknown_roots(sextics: Sextics) -> list[Number]:
+    """With a horizontal mirror plane they come in pairs ±q, so only their squares are sought."""
+    if not all(coefficient.is_zero for coefficient in sextics.determinant[1::2]):
+        return iteration.all_roots(sextics.unknown)
+    # Without the incident root r, the sextic is q + r times a quadratic in q².
+    unpaired = sextics.unknown[1:2] if len(sextics.unknown) % 2 == 0 else []
+    return pointwise(_in_pairs, iteration.all_roots(sextics.unknown[::2]), unpaired)
+
+
+def _in_pairs(squares: list[Number], unpaired: list[Number]) -> list[Number]:
+    roots = [outgoing_root(square) for square in squares]
+    return [*roots, *(-root for root in (*roots, *unpaired))]
 
 
 def _downwardness(q: Number, sextics: Sextics) -> Number:

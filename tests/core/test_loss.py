@@ -83,18 +83,32 @@ def random_lossy(rng, count, loss):
     return rt.Anisotropic(c - 1j * scale[:, None, None] * damping, rho)
 
 
+def assert_pairs_match(result, upper, lower, theta):
+    rocks = (zip(*raw(medium), strict=True) for medium in (upper, lower))
+    for found, a, b, angle in zip(result, *rocks, theta, strict=True):
+        amplitudes, _ = lossy.solve(a, b, lossy.homogeneous_p(a, angle, PHI), PHI)
+        assert_close(found[:3], amplitudes[:3], 1e-10)
+        assert_close(abs(found[3:]), abs(amplitudes[3:]), 1e-10)
+
+
 @pytest.mark.parametrize("loss", [0.2, 0.02, 1e-7])
 def test_random_triclinic_pairs(loss):
     rng = np.random.default_rng(3)
     upper, lower = random_lossy(rng, 48, loss), random_lossy(rng, 48, loss)
     theta = rng.uniform(0, 70, 48)
     result = six(rt.exact(upper, lower, theta, PHI, attenuation_angle=0))
-    for i, (a, b) in enumerate(
-        zip(*(zip(*raw(m), strict=True) for m in (upper, lower)), strict=True)
-    ):
-        amplitudes, _ = lossy.solve(a, b, lossy.homogeneous_p(a, theta[i], PHI), PHI)
-        assert_close(result[i, :3], amplitudes[:3], 1e-10)
-        assert_close(abs(result[i, 3:]), abs(amplitudes[3:]), 1e-10)
+    assert_pairs_match(result, upper, lower, theta)
+
+
+@pytest.mark.parametrize("loss", [0.1, 0.01, 1e-7])
+def test_random_pairs_with_a_mirror_plane(loss):
+    rng = np.random.default_rng(4)
+    upper, lower = (
+        rt.Attenuating(support.random_medium(rt.HTI, rng, 48), loss, 1.2 * loss) for _ in range(2)
+    )
+    theta = rng.uniform(0, 80, 48)
+    result = six(rt.exact(upper, lower, theta, PHI, attenuation_angle=0))
+    assert_pairs_match(result, upper, lower, theta)
 
 
 def test_cracks_with_loss_at_a_real_slowness_and_without_it():
