@@ -5,6 +5,7 @@ Name rows to run only those: python -m benchmarks.speed vti triclinic
 On a processor with AVX-512, the kernels' rows are run again with AVX2 alone.
 """
 
+import itertools
 import os
 import platform
 import resource
@@ -180,7 +181,7 @@ def approximations():
 
 
 def small_call():
-    theta, speeds = np.linspace(0, 60, 50), iter(np.linspace(3, 4, 1000))
+    theta, speeds = np.linspace(0, 60, 50), itertools.cycle(np.linspace(3, 4, 1000))
     first, best, _ = measure(
         lambda: rt.exact(rt.Isotropic(2, 1, 2), rt.Isotropic(next(speeds), 1.7, 2.3), theta).rpp,
         rounds=300,

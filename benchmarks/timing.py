@@ -5,6 +5,7 @@ import time
 import jax
 
 ROUNDS = 7
+LEAST_SECONDS = 2  # A shared machine has slow spells that outlast a few quick rounds.
 
 
 def timed(function, *arguments):
@@ -16,7 +17,10 @@ def timed(function, *arguments):
 def measure(function, *arguments, rounds=ROUNDS):
     """The first call's time, the best of the later ones, and the result."""
     first, result = timed(function, *arguments)
-    return first, min(timed(function, *arguments)[0] for _ in range(rounds)), result
+    later = []
+    while len(later) < rounds or sum(later) < LEAST_SECONDS:
+        later.append(timed(function, *arguments)[0])
+    return first, min(later), result
 
 
 def report(what, value, unit, at_least=None, at_most=None):
