@@ -20,14 +20,12 @@ from jaxrt.extend import is_traced
 
 _LOCATIONS_PER_CALL = 32
 _POINTS_PER_CALL = 2**20
-_CPU_OPTIONS = {
-    # Each of these two compiles a fit a fifth sooner, and its code is as fast.
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-    # The first pass drops barriers before they can end a loop. The second shares a loop among
-    # cores that already have their own locations.
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
-}
+# Each of these compiles a fit a fifth sooner, and its code is as fast.
+_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+# The first drops barriers before they can end a loop. The second shares a loop among cores that
+# already have their own locations.
+_HARMFUL_PASSES = ("cse_barrier_expander", "cpu-parallel-task-assigner")
+_LOOP_PASSES = ("while-loop-invariant-code-motion", "simplify-while-loops")
 _HAS_ONE_CORE = ContextVar("has_one_core", default=False)
 
 
@@ -42,7 +40,11 @@ def on_one_core() -> Iterator[None]:
 
 
 def map_locations(
-    function: Callable[[Any], Any], inputs: Any, shape: tuple[int, ...], points: int
+    function: Callable[[Any], Any],
+    inputs: Any,
+    shape: tuple[int, ...],
+    points: int,
+    tunes_loops: bool = False,
 ) -> Any:
     """Map over the leading axes `shape` of every leaf of `inputs`.
 
@@ -55,6 +57,8 @@ def map_locations(
         inputs: What it takes, with leading axes.
         shape: Those axes.
         points: A measure of the memory that one location needs, such as picks times parameters.
+        tunes_loops: Whether XLA should move work out of loops. That speeds up the iterations of
+            a gather. A fit of picks gains nothing, and takes a third longer to compile.
     """
     count = math.prod(shape)
     flat = jax.tree.map(lambda leaf: leaf.reshape(count, *leaf.shape[len(shape) :]), inputs)
@@ -71,7 +75,8 @@ def map_locations(
             devices = jax.local_devices() if chosen is None else [chosen]
         share = math.ceil(count / len(devices))
         size = min(_LOCATIONS_PER_CALL if is_serial else share, most)
-        run = eqx.Partial(_compiled_one_by_one() if is_serial else _side_by_side, function)
+        program = _compiled_one_by_one(tunes_loops) if is_serial else _side_by_side
+        run = eqx.Partial(program, function)
         results = _in_batches(run, flat, count, size, min(size, share), devices)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
@@ -119,11 +124,14 @@ def _traced(function: Callable[[Any], Any], inputs: Any, width: int | None) -> A
 
 
 @functools.cache
-def _compiled_one_by_one() -> Callable[..., Any]:
-    options = {name: value for name, value in _CPU_OPTIONS.items() if _is_accepted(name, value)}
+def _compiled_one_by_one(tunes_loops: bool) -> Callable[..., Any]:
+    skipped = _HARMFUL_PASSES if tunes_loops else _HARMFUL_PASSES + _LOOP_PASSES
+    wanted = _CPU_OPTIONS | {"xla_disable_hlo_passes": ",".join(skipped)}
+    options = {name: value for name, value in wanted.items() if _is_accepted(name, value)}
     return eqx.filter_jit(_one_by_one, compiler_options=options)  # type: ignore[call-overload]
 
 
+@functools.cache
 def _is_accepted(option: str, value: Any) -> bool:
     """Whether this XLA can compile with the option."""
     probe = jax.jit(lambda x: -jax.lax.optimization_barrier(x), compiler_options={option: value})

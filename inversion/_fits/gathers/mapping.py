@@ -21,7 +21,7 @@ def map_gathers(function: Any, gathers: Gather, *others: np.ndarray, points: int
         (gathers, *others) if others else gathers,
         max(points, free * gathers.weight[0].size),
     )
-    results = map_locations(function, inputs, (count,), points)
+    results = map_locations(function, inputs, (count,), points, tunes_loops=True)
     return jax.tree.map(lambda leaf: np.require(leaf, requirements="W"), results)
 
 
