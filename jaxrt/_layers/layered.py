@@ -182,7 +182,7 @@ def _layered(
         respond = partial(_response, mode=mode, shear=shear)
         return staggered(respond, problem, frequency, stacked=(stack,))
 
-    if any(group._is_coupled for group in stack.groups):
+    if stack.is_coupled:
         return in_chunks(run, problem, frequency, stacked=(stack,), points=_POINTS_PER_DOUBLING)
     return run(problem, frequency, stack)
 
@@ -203,7 +203,7 @@ def _response(
     omega = 2 * math.pi * frequency / speed
     thickness = jnp.where(_is_usable(stack.thickness), stack.thickness, 0)
     thickest = thickness.max(0, initial=0)
-    is_coupled = any(medium._is_coupled for medium in (lower, *stack.groups))
+    is_coupled = lower._is_coupled or stack.is_coupled
     as_carry = partial(_as_carry, zero=jnp.zeros_like(is_valid, float), is_coupled=is_coupled)
 
     def add(kind: int, below: Below, layers: tuple[Medium, ...], thickness: Array) -> Below:

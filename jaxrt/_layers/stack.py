@@ -23,6 +23,10 @@ class Stack(NamedTuple):
     kinds: Int[Array | np.ndarray, " layers"]
     thickness: Float[Array | np.ndarray, "layers ..."]
 
+    @property
+    def is_coupled(self) -> bool:
+        return any(group._is_coupled for group in self.groups)
+
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """Those of one layer."""
         named = {f"each {type(group).__name__} layer": group.shape[1:] for group in self.groups}

@@ -33,7 +33,7 @@ class Column(NamedTuple):
 
     @property
     def is_coupled(self) -> bool:
-        return any(group._is_coupled for group in self.stack.groups)
+        return self.stack.is_coupled
 
     @property
     def holds_fluid(self) -> bool:
