@@ -96,9 +96,8 @@ def _in_blocks(
     axis = next(fitting, domain.index(max(domain)))
     length = domain[axis]
     across = points // length
-    size = good_length(
-        math.ceil(length / math.ceil(length / max(1, block_points // across))), across
-    )
+    blocks = math.ceil(length / max(1, block_points // across))
+    size = good_length(math.ceil(length / blocks), across)
     block_shape = (*domain[:axis], size, *domain[axis + 1 :])
 
     def add_block(index: Array, totals: list[Array]) -> list[Array]:

@@ -25,9 +25,10 @@ def good_length(length: int, across: int) -> int:
     """At most an eighth more than `length`, where the other axes hold `across` points."""
     step = _EVEN_SHARES if across < 8 and length > 16 * _EVEN_SHARES else 1
     length = step * math.ceil(length / step)
-    return (
-        length + step if length > 8 and length % 2 == length * across % _CLASHING == 0 else length
-    )
+    clashes = length * across % _CLASHING == 0
+    # An odd length adds no factor of two, and padding a short one costs too much.
+    can_help = length % 2 == 0 and length > 8
+    return length + step if clashes and can_help else length
 
 
 def staggered(function: Callable[..., Any], *arguments: Any, stacked: tuple = ()) -> Any:
