@@ -66,6 +66,7 @@ nav:
   - Theory:
       - conventions.md
       - solver.md
+      - objective.md
       - wavenumbers.md
       - bibliography.md
   - Evidence:

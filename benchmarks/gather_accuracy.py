@@ -67,9 +67,9 @@ def deviations(count, theta=STACKS, noise=None, mute=None, spread=1, contrast=1,
         for i in range(count)
     ]
     minimum, exact_std = np.stack(each, axis=2)
-    return np.max(np.abs(np.log(logs) - minimum) / exact_std), np.max(
-        np.abs(std / logs / exact_std - 1)
-    )
+    error = np.abs(std / logs / exact_std - 1)
+    distance = np.max(np.abs(np.log(logs) - minimum) / exact_std)
+    return distance, np.sqrt(np.mean(error**2)), error.max(), fit.is_covariance_exact.mean()
 
 
 def cases(count):
@@ -86,6 +86,17 @@ def cases(count):
         "a prior that steps elsewhere in each gather": {
             "spread": np.where(time < 80 + 9 * each, 1, 1.5)
         },
+        "a prior 3 times wider in one bed": {"spread": np.where(abs(time - 97) < 4, 3, 1)},
+        "a prior 8 times wider in one bed": {"spread": np.where(abs(time - 112) < 7, 4, 0.5)},
+        "correlated noise, uneven mutes": {
+            "noise": inv.GatherNoise(SIGMA, 20, 0.7),
+            "mute": time < rng.integers(0, 120, (count, 4, 1)),
+        },
+        "correlated noise, scattered gaps": {
+            "noise": inv.GatherNoise(SIGMA, 20, 0.7),
+            "mute": np.repeat(rng.random((count, 4, SAMPLES // 8)) < 0.15, 8, -1),
+        },
+        "a deep mute": {"mute": time < 70},
         "correlated noise": {"noise": inv.GatherNoise(SIGMA, 10, 0.5), "mute": time < 20},
         "13 angles, one dead": {"theta": MANY, "mute": (MANY[3] == MANY)[:, None] | (time < 20)},
         "13 angles, a slanting mute": {"theta": MANY, "mute": time < 3 * MANY[:, None] - 20},
@@ -95,6 +106,7 @@ def cases(count):
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    print(f"{'':45} from the minimum, in std   error of std")
+    print(f"{'':45} from the minimum, in std   error of std: rms   largest   exact")
     for label, settings in cases(3).items():
-        print("{:45}{:25.3f}{:15.1%}".format(label, *deviations(3, **settings)), flush=True)
+        row = "{:45}{:25.3f}{:20.1%}{:10.0%}{:8.0%}"
+        print(row.format(label, *deviations(3, **settings)), flush=True)

@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 
+import equinox as eqx
 import jax
 import numpy as np
 import scipy.ndimage
@@ -131,11 +132,29 @@ def muted():
     run_jaxrt("4 angles, a slanting mute", observed, start, truth, STACKS)
 
 
+class White(eqx.Module):
+    def whiten(self, departure):
+        return departure / np.array([[0.05], [0.085], [0.03]])
+
+
+class Synthetic(eqx.Module):
+    def predict(self, medium):
+        return rt.synthetic_gather(medium, STACKS, WAVELET)
+
+
+def own_parts():
+    given = *survey(64, STACKS), STACKS
+    run_jaxrt("a white GatherPrior", *given, prior=inv.GatherPrior(time_correlation=0))
+    run_jaxrt("that prior as a user's class", *given, prior=White())
+    run_jaxrt("and a user's forward model", *given, prior=White(), forward=Synthetic())
+
+
 CASES = {
     "stacks": lambda: nonlinear(STACKS),
     "angles": lambda: nonlinear(ANGLES),
     "linear": linear,
     "muted": muted,
+    "parts": own_parts,
     "noise": lambda: run_jaxrt("4 angles, no sigma", *survey(256, STACKS), STACKS, sigma=None),
     "vti": lambda: run_jaxrt("30 angles, VTI, five fields", *survey(128, ANGLES, 5), ANGLES),
 }

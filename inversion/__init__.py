@@ -21,6 +21,7 @@ from inversion._fits.gathers.section import fit_section
 from inversion._fits.kernels import layer_sensitivity, sensitivity
 from inversion._fits.picks import fit_interface, fit_layer
 from inversion._fits.shot import ShotFit, fit_shot
+from inversion._forward.convolution import Convolution
 from inversion._forward.protocols import ForwardModel, ParameterMap
 from inversion._io.checkshots import read_checkshots, write_checkshots
 from inversion._io.deviation import read_deviation
@@ -44,6 +45,7 @@ from inversion._survey.well_background import WellBackground
 
 __all__ = [
     "Checkshots",
+    "Convolution",
     "Deviation",
     "ExampleSurvey",
     "Fit",

@@ -3,15 +3,16 @@
 Bookkeeping runs in NumPy, where it compiles nothing, unless a JAX transformation is active.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Literal
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrt.extend import as_real, check_name, namespace
+from jaxrt.extend import as_real, check_name, is_traced, namespace
 
 AnyArray = jax.Array | np.ndarray
 Values = dict[str, Any]  # Numbers or arrays by name.
@@ -37,6 +38,73 @@ def as_pytree(function: Any) -> Any:
     """A plain function as a pytree without leaves, so that what holds it can pass through `jit`."""
     is_plain = callable(function) and jax.tree_util.all_leaves([function])
     return jax.tree_util.Partial(function) if is_plain else function
+
+
+class Closed(eqx.Module):
+    """Any pytree as one whose leaves are all arrays, so that `jit` can return it."""
+
+    arrays: list[Any]
+    others: tuple[Any, ...] = eqx.field(static=True)
+    structure: Any = eqx.field(static=True)
+
+    def __init__(self, tree: Any) -> None:
+        leaves, self.structure = jax.tree.flatten(tree)
+        self.arrays, others = eqx.partition(leaves, eqx.is_array)
+        self.others = tuple(others)
+
+    @property
+    def value(self) -> Any:
+        return self.structure.unflatten(eqx.combine(self.arrays, list(self.others)))
+
+
+@eqx.filter_jit
+def evaluate(function: Callable[[Any], Any], argument: Any) -> Any:
+    """Call a function; `jit` traces it once for all the programs that contain it."""
+    return function(argument)
+
+
+def with_closure(function: Callable[[Any], Any], example: Any) -> Callable[[Any], Any]:
+    """The function as a pytree that also holds any traced values that it closes over."""
+    converted = eqx.filter_closure_convert(eqx.Partial(evaluate, function), example)
+    held = {id(leaf) for leaf in jax.tree.leaves(function)}
+    hidden = [leaf for leaf in jax.tree.leaves(converted) if id(leaf) not in held]
+    return converted if is_traced(hidden) else function
+
+
+class _Predicting(eqx.Module):
+    predict: Any
+
+
+class _Whitening(eqx.Module):
+    whiten: Any
+
+
+class _Opaque:
+    """An object that is no pytree may have changed since its last fit, so it is compiled anew."""
+
+    def __init__(self, part: Any) -> None:
+        self._part = part
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_part"), name)
+
+
+def as_part(part: Any, method: Literal["predict", "whiten"], example: Any) -> Any:
+    """A user's forward model, prior or noise, ready to be an argument of a compiled fit."""
+    part = _Opaque(part) if jax.tree_util.all_leaves([part]) else part
+    call = eqx.Partial(_call, part, method)
+    closed = with_closure(call, example)
+    return part if closed is call else (_Predicting if method == "predict" else _Whitening)(closed)
+
+
+def _call(part: Any, method: str, argument: Any) -> Any:
+    return getattr(part, method)(argument)
+
+
+def off_zero(values: jax.Array) -> jax.Array:
+    """Zeros moved by far less than rounding, since √ln(1 + x²) and its like have no slope there."""
+    pattern = np.cos(np.arange(values.size) ** 2.0).reshape(values.shape)
+    return values + (np.finfo(values.dtype).tiny ** 0.25 * pattern).astype(values.dtype)
 
 
 def as_working(value: Any, name: str) -> Any:

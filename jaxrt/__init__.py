@@ -36,6 +36,7 @@ from jaxrt._media.rock import Rock
 from jaxrt._media.slip import Slip
 from jaxrt._media.transverse import HTI, TTI, VTI
 from jaxrt._media.triclinic import Anisotropic, WeakAnisotropy, rotate
+from jaxrt._media.unphysical import use_nan_for_unphysical
 from jaxrt._sources.point_source import Wavefield, point_source, wavenumber_sampling
 from jaxrt._sources.sampling import WavenumberSampling
 from jaxrt._sources.shot import shot_gather
@@ -48,7 +49,7 @@ from jaxrt._waves.velocities import group_velocity, phase_velocity, polarization
 from jaxrt.rocks._fractures import Cracked, Fractured
 from jaxrt.rocks._sand import Sand
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "HTI",
@@ -111,6 +112,7 @@ __all__ = [
     "thin_layer",
     "thin_layer_terms",
     "use_compilation_cache",
+    "use_nan_for_unphysical",
     "use_plain_kernels",
     "vti_propagator",
     "wavenumber_sampling",

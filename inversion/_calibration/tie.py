@@ -196,12 +196,12 @@ def _estimator(
             raise ValueError("by_stack estimates wavelets; give a length in place of the wavelet")
         if isinstance(wavelet, list | tuple):  # Its wavelets may differ in length.
             wavelet = as_wavelet(wavelet, traces.shape)
-        kept = traces.wavelets(wavelet)
+        kept = np.asarray(traces.wavelets(wavelet)) * np.ones((traces.count, 1))
         given = np.pad(kept, ((0, 0), ((np.asarray(wavelet).shape[-1] - kept.shape[1]) // 2,) * 2))
-        return Estimator(traces.theta, given, given.shape[1], drift, by_angle, False)
+        return Estimator(np.asarray(traces.theta), given, given.shape[1], drift, by_angle, False)
     check_length(length)
     is_tried = np.ptp(np.abs(traces.theta)) > 0 and (by_angle if by_stack is None else by_stack)
-    return Estimator(traces.theta, None, length, drift, by_angle, bool(is_tried))
+    return Estimator(np.asarray(traces.theta), None, length, drift, by_angle, bool(is_tried))
 
 
 def _for(traces: Traces, logs: rt.Medium) -> rt.Medium:
@@ -226,7 +226,7 @@ def _well_traces(
     if gather.ndim > 2 or len(logs.shape) > 1 or np.isinf(gather).any():
         raise ValueError("give one well, and the one gather there with finite samples or NaN")
     well = WellTraces(
-        gather, synthesize(logs, [1.0]).reshape(gather.shape), min(max_shift, samples)
+        np.asarray(gather), synthesize(logs, [1.0]).reshape(gather.shape), min(max_shift, samples)
     )
     shared = ~np.isnan(well.usable(np.zeros(samples), estimator.length))
     if not gather[shared].any() or np.abs(well.reflectivity[shared]).max() < _ROUNDING:

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from inversion._calibration.regression import Trace, autocorrelation, damped_fit
+from inversion._data.spikes import loudest_event
 from jaxrt.extend import Reals, as_real
 
 Wavelet = Float[np.ndarray, " length"]
@@ -21,8 +22,9 @@ def statistical_wavelet(observed: Reals, length: int, *, phase: float = 0.0) -> 
     """The wavelet that has the amplitude spectrum of the data, and one phase at all frequencies.
 
     The spectrum is the root of that of the traces' mean autocorrelation, tapered at the wavelet's
-    length. This takes the reflectivity to be white, and counts the noise as signal. Data cannot
-    tell the phase, the polarity or the scale: take those from a well, with `tie_well`.
+    length. This takes the reflectivity to be white, and counts the noise as signal. A trace with a
+    spike, four times the usual trace's peak, is left out. Data cannot tell the phase, the polarity
+    or the scale: take those from a well, with `tie_well`.
 
     Args:
         observed: Any traces, (..., samples). NaN is a missing sample.
@@ -44,6 +46,7 @@ def statistical_wavelet(observed: Reals, length: int, *, phase: float = 0.0) -> 
         raise ValueError("observed must be finite or NaN, and not all zero; and phase finite")
     if data.shape[-1] < length:
         raise ValueError(f"traces of {data.shape[-1]} samples cannot give a wavelet of {length}")
+    data = data[~np.any(np.abs(data) > loudest_event(data), axis=-1)]
     lags = autocorrelation(data, length) * scipy.signal.windows.tukey(2 * length + 1)[length:-1]
     power = 2 * np.fft.rfft(lags, 8 * length).real - 1
     pulse = np.roll(np.fft.irfft(np.sqrt(np.maximum(power, 0))), length // 2)[:length]

@@ -5,17 +5,22 @@ from typing import Any
 
 import click
 import jax
+import numpy as np
 
 from inversion._cli import figures, summaries, survey_figures
 from inversion._cli.options import FILE, check_folder
+from inversion._fits.gathers.result import describe_doubts
 from inversion._io.segy.export import export_segy
 from inversion._io.store.reading import Store
+from inversion._solver.report import wrap
 from inversion._survey.cluster import join_cluster
-from inversion._survey.job.first_format import resumed_job
+from inversion._survey.job.earlier_stores import resumed_job
 from inversion._survey.job.reading import Job, read_job
 from inversion._survey.job.validation import leave_one_out
 from inversion._survey.run import BATCH_SIZE, invert_survey
 from inversion._survey.workers import dask_client
+
+_DOUBTS = "exceeds_noise", "unexplained"
 
 
 @click.command("invert-gathers")
@@ -103,6 +108,9 @@ def invert_gathers(
     counts = store.counts()
     if is_first:
         click.echo(f"{output}: " + ", ".join(f"{count} {name}" for name, count in counts.items()))
+        flags = (store.read(name) if name in store.arrays else None for name in _DOUBTS)
+        for line in describe_doubts(*(np.nan_to_num(0 if x is None else x) for x in flags)):
+            click.echo(wrap(line))
     if "pending" in counts:
         click.echo("Another process stopped early; start them all again to resume.", err=True)
         raise SystemExit(1)

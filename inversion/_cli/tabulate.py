@@ -19,7 +19,7 @@ from inversion._forward.coefficients import Geometry, build_model
 from inversion._forward.theory import P_MODES, S_MODES, default_mode
 from inversion._io.grid_output import Grid, check_grid_output, write_csv, write_grid
 from inversion._io.model_file import ModelFile, read_model
-from inversion._solver.problem import evaluate
+from inversion._tracing import evaluate
 
 _MOST_VALUES = 10_000_000
 _AZIMUTHAL = (rt.TTI, rt.HTI, rt.Orthorhombic, rt.WeakAnisotropy, rt.Anisotropic)

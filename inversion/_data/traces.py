@@ -1,70 +1,87 @@
 """The traces of a gather as one flat list, whatever the shape of the angles and the modes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import equinox as eqx
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
-from jaxrt.extend import Reals, check_name, incidence_angle
+import jaxrt as rt
+from inversion._tracing import AnyArray
+from jaxrt.extend import (
+    Reals,
+    as_real,
+    check_name,
+    incidence_angle,
+    is_traced,
+    known_values,
+    namespace,
+)
 
-_MODES = ("rpp", "rps")
+# What a P wave from above sends back.
+_MODES = tuple(name for name in rt.Coefficients.names if name.startswith("rp"))
+_APART = 1000.0  # Added to the azimuths of each further mode, to make its sectors its own.
 
 
-@dataclass(frozen=True, eq=False)
-class Traces:
+class Traces(eqx.Module):
     """The angles of a gather. With several modes, each has a trace at every angle.
 
     Attributes:
         theta: The flat angles of one mode.
         phi: Their azimuths.
         shape: The shape in which the user gave them.
-        keys: The keys of the user's dict of modes; None for a bare array of PP data.
+        modes: The coefficient that each part of the data records.
+        is_named: Whether the user's data are a dict by mode, and not a bare array.
     """
 
-    theta: Float[np.ndarray, " angles"]
-    phi: Float[np.ndarray, " angles"]
-    shape: tuple[int, ...]
-    keys: tuple[str, ...] | None = None
+    theta: Float[AnyArray, " angles"]
+    phi: Float[AnyArray, " angles"]
+    shape: tuple[int, ...] = eqx.field(static=True)
+    modes: tuple[str, ...] = eqx.field(static=True, default=_MODES[:1])
+    is_named: bool = eqx.field(static=True, default=False)
 
     @classmethod
-    def at(cls, theta: Reals, phi: Reals, observed: Any = None) -> "Traces":
-        theta, phi = np.asarray(incidence_angle(theta), float), np.asarray(phi, float)
+    def at(cls, theta: Reals, phi: Reals, mode: str | Sequence[str] = "rpp") -> "Traces":
+        angles = incidence_angle(theta), as_real(phi, "phi")
+        xp = namespace(angles)
+        theta, phi = (x if is_traced(x) else np.asarray(x, float) for x in angles)
         try:
-            theta, phi = np.broadcast_arrays(theta, phi)
+            shape = np.broadcast_shapes(theta.shape, phi.shape)
         except ValueError:
             raise ValueError(
                 f"theta has shape {theta.shape} and phi {phi.shape}; give an azimuth for each "
                 "angle, or theta[None, :] and phi[:, None] for every pair"
             ) from None
-        if not theta.size or not np.all((np.abs(theta) < 90) & np.isfinite(phi)):
+        if 0 in shape or not (xp is not np or np.all((np.abs(theta) < 90) & np.isfinite(phi))):
             raise ValueError("theta and phi must hold angles in degrees, with theta under 90")
-        keys = tuple(observed) if isinstance(observed, Mapping) else None
-        for key in keys or ():
-            check_name(key, _MODES, "kind of gather")
-        return cls(theta.ravel(), phi.ravel(), theta.shape, keys)
+        modes = (mode,) if isinstance(mode, str) else tuple(mode)
+        for name in modes:
+            check_name(name, _MODES, "kind of gather")
+        theta, phi = (xp.broadcast_to(x, shape).ravel() for x in (theta, phi))
+        return cls(theta, phi, shape, modes, not isinstance(mode, str))
 
     @property
-    def modes(self) -> tuple[str, ...]:
-        return self.keys or _MODES[:1]
+    def count(self) -> int:
+        return len(self.modes) * len(self.theta)
 
-    def sectors(self) -> list[Int[np.ndarray, " members"]]:
-        """The traces of each mode and azimuth, in order of angle."""
-        order = np.argsort(self.theta, kind="stable")
-        return [
-            order[self.phi[order] == azimuth] + mode * len(order)
-            for mode in range(len(self.modes))
-            for azimuth in np.unique(self.phi)
-        ]
+    @property
+    def every_theta(self) -> Float[AnyArray, " traces"]:
+        return namespace(self).tile(self.theta, len(self.modes))
 
-    def angles_of(self, traces: Int[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
-        return self.theta[traces % len(self.theta)]
+    @property
+    def sector(self) -> Float[AnyArray, " traces"]:
+        """A number that traces share if they have the same mode and azimuth."""
+        return namespace(self).concatenate([self.phi + _APART * i for i in range(len(self.modes))])
 
-    def flatten(self, data: Any, samples: int) -> Float[np.ndarray, "... traces samples"]:
+    @property
+    def is_converted(self) -> np.ndarray:
+        return np.repeat([mode != "rpp" for mode in self.modes], len(self.theta))
+
+    def flatten(self, data: Any, samples: int) -> Float[AnyArray, "... traces samples"]:
         """The user's array, or dict of arrays, with one axis for the traces."""
         wanted, parts = (*self.shape, samples), []
-        for array in [data[key] for key in self.keys] if self.keys else [data]:
+        for array in [data[mode] for mode in self.modes] if self.is_named else [data]:
             if array.shape[-len(wanted) :] != wanted:
                 raise ValueError(
                     f"observed has shape {array.shape}, but the angles and the medium's samples "
@@ -72,38 +89,50 @@ class Traces:
                 )
             if np.iscomplexobj(array):
                 raise ValueError("observed must hold real traces, not complex values")
-            parts.append(np.reshape(array, (*array.shape[: -len(wanted)], -1, samples)))
+            parts.append(array.reshape(*array.shape[: -len(wanted)], len(self.theta), samples))
         if len({part.shape for part in parts}) > 1:
             raise ValueError("the arrays in observed hold different locations")
-        return np.concatenate(parts, axis=-2) if len(parts) > 1 else parts[0]
+        return namespace(parts).concatenate(parts, axis=-2) if len(parts) > 1 else parts[0]
 
-    def unflatten(self, data: Float[np.ndarray, "... traces samples"]) -> Any:
+    def unflatten(self, data: Float[AnyArray, "... traces samples"]) -> Any:
         shape = (*data.shape[:-2], *self.shape, data.shape[-1])
-        parts = [part.reshape(shape) for part in np.split(data, len(self.modes), axis=-2)]
-        return dict(zip(self.keys, parts, strict=True)) if self.keys else parts[0]
+        parts = [x.reshape(shape) for x in namespace(data).split(data, len(self.modes), axis=-2)]
+        return dict(zip(self.modes, parts, strict=True)) if self.is_named else parts[0]
 
-    def wavelets(self, wavelet: Any) -> Float[np.ndarray, "traces length"]:
-        """A wavelet for each trace, less any tails that are lost in rounding."""
-        parts = []
-        for mode in self.modes:
-            array = np.asarray(wavelet[mode] if isinstance(wavelet, Mapping) else wavelet, float)
-            if array.ndim == 0 or array.shape[-1] % 2 == 0:
-                raise ValueError(
-                    f"wavelet has shape {array.shape}; it needs an odd number of samples, with "
-                    "time zero in the middle"
-                )
-            if not np.isfinite(array).all() or not array.any():
-                raise ValueError("wavelet must be finite, and not all zero")
-            try:
-                array = np.broadcast_to(array, (*self.shape, array.shape[-1]))
-            except ValueError:
-                raise ValueError(
-                    f"wavelet has shape {array.shape} and the angles {self.shape}; give one "
-                    "wavelet, or one for each angle with time on the last axis"
-                ) from None
-            parts.append(array.reshape(len(self.theta), -1))
-        length = max(part.shape[1] for part in parts)
-        flat = np.vstack([np.pad(p, ((0, 0), ((length - p.shape[1]) // 2,) * 2)) for p in parts])
-        size = np.abs(flat).max(axis=0)
+    def wavelets(self, wavelet: Any) -> Float[AnyArray, "#traces length"]:
+        """One wavelet, or one for each trace, less any tails that are known to be rounding."""
+        is_by_mode = isinstance(wavelet, Mapping)
+        for mode in self.modes if is_by_mode else ():
+            if mode not in wavelet:
+                raise ValueError(f"wavelet has the keys {list(wavelet)}, but none for {mode!r}")
+        parts = [self._checked(wavelet[mode] if is_by_mode else wavelet) for mode in self.modes]
+        xp, length = namespace(parts), max(part.shape[-1] for part in parts)
+        if is_by_mode or parts[0].size > length:
+            each = [xp.broadcast_to(part, (*self.shape, part.shape[-1])) for part in parts]
+            parts = [part.reshape(len(self.theta), -1) for part in each]
+        else:
+            parts = [parts[0].reshape(1, -1)]
+        flat = xp.vstack([xp.pad(p, ((0, 0), ((length - p.shape[1]) // 2,) * 2)) for p in parts])
+        size = np.abs(known_values(flat)).max(axis=0)
         cut = int(np.argmax(np.maximum(size, size[::-1]) > 1e-8 * size.max()))
         return flat[:, cut : length - cut]
+
+    def _checked(self, wavelet: Reals) -> Float[AnyArray, "... length"]:
+        array = as_real(wavelet, "wavelet")
+        if array.ndim == 0 or array.shape[-1] % 2 == 0:
+            raise ValueError(
+                f"wavelet has shape {array.shape}; it needs an odd number of samples, with "
+                "time zero in the middle"
+            )
+        if not is_traced(array):
+            array = np.asarray(array, float)
+            if not np.isfinite(array).all() or not array.any():
+                raise ValueError("wavelet must be finite, and not all zero")
+        try:
+            np.broadcast_to(np.empty(array.shape[:-1]), self.shape)
+        except ValueError:
+            raise ValueError(
+                f"wavelet has shape {array.shape} and the angles {self.shape}; give one "
+                "wavelet, or one for each angle with time on the last axis"
+            ) from None
+        return array

@@ -63,8 +63,7 @@ def discrepancy_of(fit: Solution, model: Model) -> Discrepancy | None:
     problem, found = fit._search.problem, fit._found
     locations = with_sigma(fit._locations, fit._sigma_factor)
     compare = eqx.Partial(_compare, problem, replace(problem, forward=exact))
-    points = locations.observed.shape[-1] * (len(fit.names) + 1)
-    rms, gradient = map_locations(compare, (locations, found.x), fit.shape, points)
+    rms, gradient = map_locations(compare, (locations, found.x), fit._search.work(locations))
     spread = found.uncertainty.posterior
     root = np.where(spread.is_unbounded[..., None, :], 0, spread.root)
     shifts = np.einsum("...ik,...jk,...j->...i", root, root, gradient) / spread.std
@@ -83,7 +82,9 @@ def _compare(
     """The rms of the whitened difference d, and Jᵀd, which the covariance turns into a shift."""
     location, x = approximate.prepared(at[0]), at[1]
     predicted, kernels = approximate.predict_with_kernels(x, location)
-    difference = location.whitened(jnp.nan_to_num(exact.predict(x, location) - predicted))
+    changes = jnp.vstack([kernels, jnp.nan_to_num(exact.predict(x, location) - predicted)])
+    changes = approximate.whitened_changes(changes, predicted, location)
+    kernels, difference = changes[:-1], changes[-1]
     count = jnp.maximum(jnp.sum(location.weights > 0), 1)
     rms = jnp.sqrt(jnp.sum(difference**2) / count)
-    return rms, location.whitened(kernels) @ difference / location.typical
+    return rms, kernels @ difference / location.typical

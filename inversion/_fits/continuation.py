@@ -15,10 +15,9 @@ import scipy.ndimage
 
 from inversion._forward.shots import ScaledShot, Traces, amplitude_spectrum
 from inversion._solver.levenberg_marquardt import LevenbergMarquardt
-from inversion._solver.problem import evaluate
 from inversion._solver.solution import Solution
 from inversion._solver.solve import solve
-from inversion._tracing import Values, step_limit
+from inversion._tracing import Values, evaluate, step_limit
 
 # A filter's corner frequency must span this many cycles of the traces.
 _FEWEST_CYCLES = 5

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -15,14 +16,21 @@ from inversion._fits.derive import Quantity, value_and_std, with_gradient
 from inversion._fits.restarts import restarts_for, tilted_axes
 from inversion._forward.coefficients import Model
 from inversion._solver import inputs
-from inversion._solver.batching import map_locations
+from inversion._solver.batching import Work, map_locations
 from inversion._solver.described import described_options, has_prior
-from inversion._solver.implicit import with_closure
-from inversion._solver.problem import evaluate
 from inversion._solver.report import wrap
 from inversion._solver.solution import Solution
 from inversion._solver.solve import solve
-from inversion._tracing import AnyArray, Values, as_working, free_names, usual_rules
+from inversion._statistics.gather_noise import GatherNoise
+from inversion._tracing import (
+    AnyArray,
+    Values,
+    as_working,
+    evaluate,
+    free_names,
+    usual_rules,
+    with_closure,
+)
 from jaxrt.extend import check_name, is_traced, known_values, namespace, refuse
 
 
@@ -151,10 +159,16 @@ def fit_model(
     if "scale" in free and scale is None and not has_prior(prior, "scale"):
         picks, weights = inputs.pack_data(layout, observed, 1.0, locations)
         values = {name: inputs.over_locations(v, locations, name) for name, v in start.items()}
-        predict = eqx.Partial(evaluate, with_closure(model, start))
-        predicted = map_locations(predict, values, locations, picks.shape[-1])
+        predict = eqx.Partial(evaluate, with_closure(model, inputs.ones(start)))
+        predicted = map_locations(predict, values, Work(locations, picks.shape[-1]))
         start["scale"] = _first_scale(layout.pack(predicted, locations), picks, weights, bounds)
 
+    if isinstance(noise := options["sigma"], GatherNoise) and noise.theta is None:
+        geometry = (
+            model.geometry
+        )  # Picks at other frequencies are independent, like other azimuths.
+        sector = geometry.phi + 1e3 * geometry.axes.get("frequency", 0)
+        options["sigma"] = replace(noise, theta=geometry.theta + 0 * sector, phi=sector)
     media = model.media
     described = described_options(media.parameters, start, free, prior, bounds, tilted_axes(media))
     described.typical.update(_sizes_from_units(model, free))
@@ -163,7 +177,6 @@ def fit_model(
         observed,
         start,
         free=free,
-        prior=prior,
         restarts=restarts_for(model, free, described.typical) if restarts is None else restarts,
         **described._asdict(),
         **options,

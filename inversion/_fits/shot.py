@@ -22,11 +22,12 @@ from inversion._forward.shots import (
     sampled_shot,
 )
 from inversion._solver.described import described_options
-from inversion._solver.problem import evaluate
+from inversion._solver.inputs import describe_data
 from inversion._solver.solution import Solution
 from inversion._solver.solve import Bounds
-from inversion._statistics.protocols import Prior
-from inversion._tracing import AnyArray, Values, as_working, free_names, usual_rules
+from inversion._solver.whitening import PickNoise
+from inversion._statistics.protocols import Noise, Prior
+from inversion._tracing import AnyArray, Values, as_working, evaluate, free_names, usual_rules
 from jaxrt.extend import as_wavelet, is_traced, refuse
 
 _MOST_FREE, _MOST_KERNEL_VALUES = 256, 2**28
@@ -105,7 +106,7 @@ def fit_shot(
     dt: float,
     source_depth: float,
     free: Sequence[str] = ("vp", "vs", "rho"),
-    sigma: ArrayLike | None = None,
+    sigma: ArrayLike | Noise | None = None,
     prior: Mapping[str, ArrayLike] | ArrayLike | Prior | None = None,
     scale: float | None = None,
     bounds: Bounds | None = None,
@@ -127,10 +128,12 @@ def fit_shot(
         layers, thickness: The start, as for `rt.shot_gather`.
         free: A field's name or "thickness" frees it in every layer, and "layer3.vp" in the third
             from the top. "scale" is the source's strength. There may be 256 numbers in all.
-        sigma: The standard deviation of white noise, which broadcasts against `observed`. By
+        sigma: The standard deviation of white noise, which broadcasts against `observed`; or a
+            `Noise`, such as a `GatherNoise`, whose level alone is used in the first stages. By
             default it is estimated from the residuals.
         prior: Standard deviations about the start by name, each one number or one for every layer;
-            or anything else that `solve` takes, in the order of the result's `names`.
+            a `GatherPrior`, whose time correlation links neighbouring layers; or anything else that
+            `solve` takes, in the order of the result's `names`.
         scale: The factor on the modeled traces, or its start. By default 1, or if it is free the
             value that matches the size and polarity of the data.
         bounds: (lower, upper) by name.
@@ -195,13 +198,20 @@ def fit_shot(
     start["scale"] = as_working(1.0 if scale is None else scale, "scale")
     options = described_options(stack.parameters, values | start, names, prior, bounds)._asdict()
     options["typical"] = {n: options["typical"].get(n, abs(start[n])) for n in names}
+    prior = options.pop("prior")
     problem = WaveformProblem(forward, data, dt, start, options | {"free": names, "loss": loss})
 
-    noise: Any = _first_noise(data) if sigma is None else as_working(sigma, "sigma")
-    refuse(~(noise > 0), "sigma", noise, "must be positive")
+    noise: Any
+    if isinstance(sigma, Noise):
+        layout, _ = describe_data(forward.low_passed(math.inf), data, start)
+        noise = PickNoise.of(sigma, layout, most_picks=0)
+        level = noise.stated_sigma
+    else:
+        noise = level = _first_noise(data) if sigma is None else as_working(sigma, "sigma")
+    refuse(~(level > 0), "sigma", level, "must be positive")
     report, last = progress or (lambda _: None), None
     if bands:
-        last = problem.approach(bands, noise, _plausible(stack, start, names, prior), report)
+        last = problem.approach(bands, level, _plausible(stack, start, names, prior), report)
     if last is not None:
         shot = sampled_shot(_layering_at(stack, last.parameters), offset, wavelet, keywords, shot)
         problem = replace(problem, forward=ScaledShot(stack, shot))
@@ -258,6 +268,11 @@ def _by_layer(given: Any, stack: NamedLayers, names: list[str], may_vary: bool =
             if not set(expanded) & set(names):
                 raise ValueError(f"{name!r} has a prior or bounds, but is not free in any layer")
             count = stack.count - (name == "thickness")
+            if may_vary and np.shape(value) not in ((), (1,), (count,)):
+                raise ValueError(
+                    f"the prior of {name} has shape {np.shape(value)}; give one number, or one for "
+                    f"each of the {count} layers that have it"
+                )
             each = np.broadcast_to(value, count) if may_vary else [value] * count
             spread |= {full: each[place_of(full)[0]] for full in expanded if full in names}
     return spread | {name: x for name, x in given.items() if stack.expand(name) == [name]}

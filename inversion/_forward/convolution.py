@@ -1,214 +1,219 @@
-"""The usual `ForwardModel` of a gather, `synthetic_gather`, and its derivatives."""
+"""The usual `ForwardModel` of a gather, with a quick form of its derivative."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.linalg
-from jaxtyping import Array, Bool, Complex, Float
+from jax.lax import optimization_barrier
+from jaxtyping import Array, Bool, Float
 
 import jaxrt as rt
+from inversion._control_flow import cond, total
 from inversion._data.traces import Traces
-from inversion._forward.protocols import ForwardModel
+from inversion._statistics.autoregression import shift_samples
 from inversion._tracing import as_pytree
-from jaxrt.extend import convolve
+from jaxrt.extend import Reals, convolve
 
-Parts = Float[Array, "parts rows samples"]  # Real parts, and imaginary ones if they are kept.
+Rows = Float[Array, "traces samples"]
 # The derivatives of each interface's coefficient for the sample above it, and for the one below.
-Kernels = Float[Array, "parts 2 free rows samples"]
+Kernels = Float[Array, "parts 2 free traces samples"]
 
 _BLOCK = 32
-# Before a critical angle, a polynomial in tan²θ through this many angles matches the others.
-_NODES, _WIDE_NODES, _WIDE_ANGLE = 5, 7, 42
 
 
 class Convolution(eqx.Module):
-    """Coefficients at some angles, each convolved with a wavelet, then combined into traces.
+    """`rt.synthetic_gather` as a `ForwardModel`: what a fit of gathers uses unless it is given one.
 
-    Attributes:
-        routine: `rt.exact`, or a function like it.
-        theta: The angles at which it is called. Each mode has a row for every angle.
-        phi: Their azimuths.
-        shapes: The wavelet of each row at unit norm, or one for all.
-        bands: The convolution with each, then its transpose, as matrices on blocks of samples.
-        mixing: What each row adds to each trace; None if the rows are the traces.
-        amplitude: The factor on each trace.
-        is_inside: False for samples that only pad the traces. They have no reflections.
-        is_complex: False drops imaginary parts, which only loss and critical angles bring.
+    Args:
+        theta: The angle of each trace, in degrees.
+        wavelet: With time zero at its middle sample: one, one for each angle, or a dict by mode.
+        phi: The azimuth of each trace, in degrees.
+        forward: `rt.exact`, or any function like it.
+        mode: "rpp", or several names such as ("rpp", "rps") for a dict of gathers.
+
+    Examples:
+        >>> model = inv.Convolution([0, 20, 40], rt.ricker(25, 0.004))
+        >>> log = rt.Isotropic(np.repeat([2.5, 3.0], 50), np.repeat([1.2, 1.7], 50), 2.3)
+        >>> print(model.predict(log)[:, 50].round(3))
+        [0.091 0.06  0.009]
     """
 
-    routine: Callable[..., rt.Coefficients]
-    theta: Float[Array, " angles"]
-    phi: Float[Array, " angles"]
-    shapes: Float[Array, "#rows length"]
-    bands: Float[Array, "2 #rows window block"]
-    mixing: Float[Array, "traces rows"] | None
-    amplitude: Float[Array, " traces"]
-    is_inside: Bool[Array, " samples"]
-    modes: tuple[str, ...] = eqx.field(static=True)
-    is_complex: bool = eqx.field(static=True)
-    is_reversible: bool = eqx.field(static=True)
+    _traces: Traces
+    _wavelets: Float[Any, "#traces length"]
+    _routine: Callable[..., rt.Coefficients]
+    _is_reversible: bool = eqx.field(static=True)
 
-    @classmethod
-    def at(
-        cls,
-        traces: Traces,
-        wavelets: Float[np.ndarray, "traces length"],
-        routine: Callable[..., rt.Coefficients],
-        is_inside: Bool[np.ndarray, " samples"],
-    ) -> "Convolution":
-        norms = np.linalg.norm(wavelets, axis=1)
-        amplitude = norms * np.where(wavelets @ wavelets[norms.argmax()] < 0, -1, 1)
-        shapes = wavelets / np.where(norms > 0, amplitude, 1)[:, None]
-        if np.ptp(shapes, axis=0).max() < 1e-13:
-            shapes = shapes[:1]
-        bands = np.stack([_band(shapes), _band(shapes[:, ::-1])])
-        theta, phi, *filters = map(jnp.asarray, (traces.theta, traces.phi, shapes, bands))
+    def __init__(
+        self,
+        theta: Reals,
+        wavelet: Any,
+        phi: Reals = 0.0,
+        forward: Callable[..., rt.Coefficients] = rt.exact,
+        mode: str | Sequence[str] = "rpp",
+    ) -> None:
+        self._traces = Traces.at(theta, phi, mode)
+        self._wavelets = self._traces.wavelets(wavelet)
+        self._routine = as_pytree(forward)
         # A user's routine need only be differentiable in forward mode.
-        is_ours = getattr(routine, "__module__", "").startswith("jaxrt.")
-        settings = (jnp.asarray(amplitude), jnp.asarray(is_inside), traces.modes, True, is_ours)
-        return cls(as_pytree(routine), theta, phi, filters[0], filters[1], None, *settings)
+        self._is_reversible = getattr(forward, "__module__", "").startswith("jaxrt.")
 
     @property
-    def wavelets(self) -> Float[Array, "traces length"]:
-        return self.amplitude[:, None] * self.shapes
+    def reach_in_samples(self) -> int:
+        """How far apart two samples can be that one datum depends on."""
+        return self._wavelets.shape[-1]
 
-    def through_few_angles(self) -> "Convolution":
-        """The same traces, interpolated between a few angles of each azimuth, if that pays."""
-        theta, phi = np.asarray(self.theta, float), np.asarray(self.phi, float)
-        count = _NODES if np.abs(theta).max() <= _WIDE_ANGLE else _WIDE_NODES
-        azimuths = np.unique(phi)
-        if len(self.shapes) > 1 or len(theta) < 2 * count * len(azimuths) or theta.min() < 0:
-            return self
-        x = np.tan(np.radians(theta)) ** 2
-        # Chebyshev's points, moved off normal incidence, where converted waves vanish.
-        least, most = max(x.min(), 1e-3 * x.max()), x.max()
-        if least >= most:
-            return self
-        points = least + (most - least) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
-        nodes = np.arctan(np.sqrt(points))
-        even = np.vander(x / most, count) @ np.linalg.inv(np.vander(points / most))
-        odd = even * np.sin(np.radians(theta))[:, None] / np.sin(nodes)
-        is_member = phi[:, None, None] == azimuths[:, None]
-        blocks = [
-            (is_member * (even if mode == "rpp" else odd)[:, None]).reshape(len(theta), -1)
-            for mode in self.modes
-        ]
-        return replace(
-            self,
-            theta=jnp.asarray(np.tile(np.degrees(nodes), len(azimuths))),
-            phi=jnp.asarray(np.repeat(azimuths, count)),
-            mixing=jnp.asarray(scipy.linalg.block_diag(*blocks)),
+    def predict(self, medium: rt.Medium) -> Any:
+        """The gather (angles, samples) of one location."""
+        parts = self._parts(_above(medium), medium)
+        return self._traces.unflatten(convolve(parts[0] + 1j * parts[1], self._wavelets))
+
+    def predict_with_derivative(
+        self, medium: rt.Medium, names: Sequence[str]
+    ) -> tuple[Any, "_Derivative"]:
+        """The gather, and its derivative for changes (names, samples) of the fields.
+
+        An interface depends on two samples only, so one pass gives the derivatives at all times.
+        Its `matvec` and `rmatvec` then cost no more than a convolution.
+        """
+        media = _above(medium), medium.broadcast()
+        sides = jnp.array([[side.parameter_values[name] for name in names] for side in media])
+
+        def parts_of(sides: Float[Array, "2 free #angles samples"]) -> Array:
+            upper, lower = (
+                like.replace(**dict(zip(names, side, strict=True)))
+                for like, side in zip(media, sides, strict=True)
+            )
+            return self._parts(upper, lower)
+
+        if self._is_reversible:
+            is_lossy = jax.eval_shape(lambda: medium.stiffness).dtype.kind == "c"
+            parts, kernels, is_complex = self._by_reverse_mode(
+                parts_of, sides[:, :, None], is_lossy
+            )
+        else:
+            parts, kernels, is_complex = self._by_forward_mode(parts_of, sides[:, :, None])
+        pulse, reverse = (_Pulse.of(self._wavelets[:, ::step]) for step in (1, -1))
+        rows = pulse.convolve(parts[0])
+        rows += cond(is_complex, lambda: pulse.rotate(parts[1]), jnp.zeros_like(rows))
+        derivative = _Derivative(pulse, reverse, kernels, is_complex, self._traces)
+        return self._traces.unflatten(rows), derivative
+
+    def _parts(self, upper: rt.Medium, lower: rt.Medium) -> Float[Array, "2 traces samples"]:
+        """The real and imaginary parts of the coefficient at the top of each sample."""
+        theta, phi = self._traces.theta[:, None], self._traces.phi[:, None]
+        result, shape = self._routine(upper, lower, theta, phi), (len(theta), lower.shape[-1])
+        by_mode = [jnp.broadcast_to(getattr(result, mode), shape) for mode in self._traces.modes]
+        values = jnp.where(self._reflects(shape[1]), jnp.vstack(by_mode), 0)
+        return jnp.stack([values.real, values.imag]).astype(float)
+
+    def _reflects(self, samples: int) -> Bool[Any, " samples"]:
+        return np.arange(samples) > 0
+
+    def _by_reverse_mode(self, parts_of: Any, sides: Array, is_lossy: bool) -> tuple[Array, ...]:
+        angles, modes = len(self._traces.theta), len(self._traces.modes)
+        sides = jnp.broadcast_to(sides, (*sides.shape[:2], angles, sides.shape[-1]))
+        parts, pull_back = jax.vjp(parts_of, sides)
+        by_output = parts.reshape(2 * modes, angles, -1)
+        is_complex = is_lossy | jnp.any(parts[1] != 0)  # Or there is a critical angle.
+
+        def kernels_of(output: Array) -> Array:
+            seed = (np.arange(2 * modes) == output)[:, None, None] + jnp.zeros_like(by_output)
+            is_wanted, zeros = (output < modes) | is_complex, jnp.zeros_like(sides)
+            return cond(is_wanted, lambda: pull_back(seed.reshape(parts.shape))[0], zeros)
+
+        slopes = jax.lax.map(kernels_of, jnp.arange(2 * modes)).reshape(2, modes, *sides.shape)
+        kernels = jnp.moveaxis(slopes, 1, 3).reshape(2, *sides.shape[:2], *parts.shape[1:])
+        return parts, kernels, is_complex
+
+    def _by_forward_mode(self, parts_of: Any, sides: Array) -> tuple[Array, ...]:
+        seeds = jnp.eye(2 * sides.shape[1], dtype=sides.dtype).reshape(-1, *sides.shape[:2], 1, 1)
+        parts, slopes = jax.vmap(
+            lambda seed: jax.jvp(parts_of, (sides,), (seed + jnp.zeros_like(sides),)),
+            out_axes=(None, 1),
+        )(seeds)
+        kernels = slopes.reshape(2, *sides.shape[:2], *parts.shape[1:])
+        return parts, kernels, jnp.any(parts[1] != 0) | jnp.any(kernels[1] != 0)
+
+
+class PaddedConvolution(Convolution):
+    """For logs whose last samples only pad them, and have no reflections."""
+
+    _is_inside: Bool[Any, " samples"]
+
+    def __init__(self, is_inside: Bool[Any, " samples"], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._is_inside = is_inside
+
+    def _reflects(self, samples: int) -> Bool[Any, " samples"]:
+        return super()._reflects(samples) & self._is_inside
+
+
+class _Pulse(NamedTuple):
+    wavelets: Float[Array, "#traces length"]
+    band: Float[Array, "#traces window block"]
+
+    @classmethod
+    def of(cls, wavelets: Float[Any, "#traces length"]) -> "_Pulse":
+        wavelets, length = jnp.asarray(wavelets), wavelets.shape[1]
+        source, target = np.ogrid[: _BLOCK * (1 + math.ceil((length - 1) / _BLOCK)), :_BLOCK]
+        index = target - source + length - 1
+        is_inside = (index >= 0) & (index < length)
+        return cls(wavelets, jnp.where(is_inside, wavelets[:, index * is_inside], 0))
+
+    def convolve(self, rows: Rows) -> Rows:
+        """On a CPU this product of small matrices takes a quarter of the time of two FFTs."""
+        (count, samples), lead = rows.shape, self.wavelets.shape[1] // 2
+        blocks, reach = math.ceil(samples / _BLOCK), self.band.shape[1] // _BLOCK
+        trail = (blocks + reach - 1) * _BLOCK - lead - samples
+        padded = jnp.pad(rows, ((0, 0), (lead, trail))).reshape(count, -1, _BLOCK)
+        windows = jnp.concatenate([padded[:, i : i + blocks] for i in range(reach)], axis=-1)
+        traces = windows @ (self.band if len(self.band) > 1 else self.band[0])
+        return traces.reshape(count, -1)[:, :samples]
+
+    def rotate(self, rows: Rows) -> Rows:
+        """With the wavelet turned by 90°, as imaginary parts are."""
+        return convolve(1j * rows, self.wavelets)
+
+
+class _Derivative(NamedTuple):
+    pulse: _Pulse
+    reverse: _Pulse
+    kernels: Kernels
+    is_complex: Bool[Array, ""]
+    traces: Traces
+
+    def matvec(self, logs: Float[Array, "free samples"]) -> Any:
+        # Without the barriers, XLA would compute each array afresh for every use.
+        above, below = optimization_barrier((shift_samples(logs, 1)[:, None], logs[:, None]))
+
+        def coefficients(part: int) -> Rows:
+            terms = self.kernels[part, 0] * above + self.kernels[part, 1] * below
+            return optimization_barrier(total(terms))
+
+        rows = self.pulse.convolve(coefficients(0))
+        rows += cond(
+            self.is_complex, lambda: self.pulse.rotate(coefficients(1)), jnp.zeros_like(rows)
+        )
+        return self.traces.unflatten(rows)
+
+    def rmatvec(self, data: Any) -> Float[Array, "free samples"]:
+        rows = optimization_barrier(jnp.asarray(self.traces.flatten(data, self.kernels.shape[-1])))
+
+        def changes(part: int, rows: Rows) -> Array:
+            above, below = optimization_barrier(total(self.kernels[part], rows[None, None], axis=2))
+            return shift_samples(above, -1) + below
+
+        logs = changes(0, self.reverse.convolve(rows))
+        return logs - cond(
+            self.is_complex, lambda: changes(1, self.reverse.rotate(rows)), jnp.zeros_like(logs)
         )
 
-    def predict(self, medium: rt.Medium) -> Float[Array, "traces samples"]:
-        """NaN where the medium is unphysical, or has an imaginary part that would be dropped."""
-        values = self._coefficients(medium[:-1], medium[1:])
-        is_sound = medium.is_physical[1:] & medium.is_physical[:-1]
-        is_sound &= (values.imag == 0) | self.is_complex
-        parts = self._from_first_sample(self._parts(jnp.where(is_sound, values, jnp.nan)))
-        return self.amplitude[:, None] * self.spread(parts)
 
-    def linearize(self, medium: rt.Medium, names: Sequence[str]) -> tuple[Parts, Kernels]:
-        """The coefficients, and their derivatives for the named fields in their own units."""
-        shape = (len(self.theta), medium.shape[-1] - 1)
-        logs = jnp.stack([medium.parameter_values[name] for name in names])[:, None]
-        sides = jnp.stack([logs[..., :-1], logs[..., 1:]])
-
-        def parts_of(sides: Float[Array, "2 free #angles interfaces"]) -> Parts:
-            upper, lower = (
-                medium[cut].replace(**dict(zip(names, side, strict=True)))
-                for side, cut in zip(sides, (slice(-1), slice(1, None)), strict=True)
-            )
-            return self._parts(self._coefficients(upper, lower))
-
-        # An interface depends on two samples only, so one pass serves all times.
-        if self.is_reversible:
-            sides = jnp.broadcast_to(sides, (*sides.shape[:2], *shape))
-            parts, pull_back = jax.vjp(parts_of, sides)
-            outputs = (len(parts), len(self.modes))
-            seeds = jnp.eye(math.prod(outputs), dtype=parts.dtype)[..., None, None]
-            seeds = (seeds * jnp.ones(shape, parts.dtype)).reshape(-1, *parts.shape)
-            slopes = jax.vmap(pull_back)(seeds)[0].reshape(*outputs, *sides.shape)
-            kernels = jnp.moveaxis(slopes, 1, 3).reshape(len(parts), 2, len(names), -1, shape[1])
-        else:
-            seeds = jnp.eye(2 * len(names), dtype=sides.dtype).reshape(-1, 2, len(names), 1, 1)
-            parts, slopes = jax.vmap(
-                lambda seed: jax.jvp(parts_of, (sides,), (seed * jnp.ones_like(sides),)),
-                out_axes=(None, 1),
-            )(seeds)
-            kernels = slopes.reshape(len(parts), 2, len(names), *parts.shape[1:])
-        # A user's own formula may be finite for a rock that cannot exist.
-        parts = jnp.where(medium.is_physical[1:] & medium.is_physical[:-1], parts, jnp.nan)
-        return self._from_first_sample(parts), self._from_first_sample(kernels)
-
-    def spread(self, parts: Parts) -> Float[Array, "traces samples"]:
-        """The traces of these coefficients, without their `amplitude`."""
-        rows = self._banded(parts[0], self.bands[0])
-        if self.is_complex:
-            rows += convolve(1j * parts[1], self.shapes)
-        return rows if self.mixing is None else self.mixing @ rows
-
-    def collect(self, traces: Float[Array, "traces samples"]) -> Parts:
-        """The transpose of `spread`."""
-        rows = traces if self.mixing is None else self.mixing.T @ traces
-        real = self._banded(rows, self.bands[1])
-        if not self.is_complex:
-            return real[None]
-        return jnp.stack([real, -convolve(1j * rows, self.shapes[:, ::-1])])
-
-    def _coefficients(self, upper: rt.Medium, lower: rt.Medium) -> Complex[Array, "rows samples"]:
-        result = self.routine(upper, lower, self.theta[:, None], self.phi[:, None])
-        shape = (len(self.theta), upper.shape[-1])
-        values = jnp.vstack([jnp.broadcast_to(getattr(result, m), shape) for m in self.modes])
-        return values.astype(jnp.result_type(self.shapes, 1j))
-
-    def _from_first_sample(self, values: Float[Array, "... interfaces"]) -> Array:
-        """The interface between samples i - 1 and i sits at sample i."""
-        padded = jnp.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 0)])
-        return jnp.where(self.is_inside, padded, 0)
-
-    def _parts(self, values: Complex[Array, "rows samples"]) -> Parts:
-        return jnp.stack([values.real, values.imag]) if self.is_complex else values.real[None]
-
-    def _banded(
-        self, rows: Float[Array, "rows samples"], band: Float[Array, "#rows window block"]
-    ) -> Float[Array, "rows samples"]:
-        """On a CPU this product of small matrices takes a third of the time of two FFTs."""
-        samples, lead = rows.shape[1], self.shapes.shape[1] // 2
-        blocks, reach = math.ceil(samples / _BLOCK), band.shape[1] // _BLOCK
-        trail = (blocks + reach - 1) * _BLOCK - lead - samples
-        padded = jnp.pad(rows, ((0, 0), (lead, trail))).reshape(len(rows), -1, _BLOCK)
-        windows = jnp.concatenate([padded[:, i : i + blocks] for i in range(reach)], axis=-1)
-        return (windows @ (band if len(band) > 1 else band[0])).reshape(len(rows), -1)[:, :samples]
-
-
-def _band(wavelets: Float[np.ndarray, "rows length"]) -> Float[np.ndarray, "rows window block"]:
-    length = wavelets.shape[1]
-    source, target = np.ogrid[: _BLOCK * (1 + math.ceil((length - 1) / _BLOCK)), :_BLOCK]
-    index = target - source + length - 1
-    return np.where((index >= 0) & (index < length), wavelets[:, np.clip(index, 0, length - 1)], 0)
-
-
-class Flattened(eqx.Module):
-    """A user's `ForwardModel`, with one axis for the traces of all angles and modes."""
-
-    model: ForwardModel
-    shape: tuple[int, ...] = eqx.field(static=True)
-    keys: tuple[str, ...] | None = eqx.field(static=True)
-
-    def predict(self, medium: rt.Medium) -> Float[Array, "traces samples"]:
-        data, wanted = self.model.predict(medium), (*self.shape, medium.shape[-1])
-        shapes = jax.tree.map(jnp.shape, data)
-        if shapes != (expected := dict.fromkeys(self.keys, wanted) if self.keys else wanted):
-            raise ValueError(
-                f"the forward model predicts data of shape {shapes}, but one gather of observed "
-                f"has {expected}; predict takes one location, and returns (angles, samples)"
-            )
-        parts = [data[key] for key in self.keys] if self.keys else [data]
-        traces = jnp.stack(parts).reshape(-1, wanted[-1])
-        return jnp.where(medium.is_physical, traces.real, jnp.nan)
+def _above(medium: rt.Medium) -> rt.Medium:
+    """The sample above each one. The first stands above itself, and has no reflection."""
+    logs = {n: jnp.broadcast_to(x, medium.shape) for n, x in medium.parameter_values.items()}
+    return medium.replace(**{n: jnp.concatenate([x[:1], x[:-1]]) for n, x in logs.items()})

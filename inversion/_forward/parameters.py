@@ -90,6 +90,10 @@ class Coordinates(eqx.Module):
         descriptions = parameter_map.parameters
         self.described = tuple((name, descriptions[name]) for name in names)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name, _ in self.described)
+
     def moved(self, values: Values, changes: Values) -> Values:
         """All of `values`, with the changes made and kept within the declared ranges."""
         xp, moved = namespace(values, changes), {}

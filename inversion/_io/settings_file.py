@@ -216,7 +216,7 @@ class FitTable(Table):
     max_steps: Whole | None = None
     linear: Switch = False
     lateral: Annotated[
-        bool | Positive | list[Positive],
+        bool | NotNegative | list[NotNegative],
         remedy("write true, or a correlation length in traces, or one for each axis"),
     ] = False
 

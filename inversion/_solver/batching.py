@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any
 
@@ -15,11 +16,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from inversion._control_flow import varying_like
 from inversion._tracing import usual_rules
 from jaxrt.extend import is_traced
 
-_LOCATIONS_PER_CALL = 32
-_POINTS_PER_CALL = 2**20
+# The most locations in a batch, and the most points.
+_CPU_BATCH, _ACCELERATOR_BATCH = (32, 2**23), (1024, 2**24)
 # Each of these compiles a fit a fifth sooner, and its code is as fast.
 _CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
 # The first drops barriers before they can end a loop. The second shares a loop among cores that
@@ -39,33 +41,39 @@ def on_one_core() -> Iterator[None]:
         _HAS_ONE_CORE.reset(token)
 
 
-def map_locations(
-    function: Callable[[Any], Any],
-    inputs: Any,
-    shape: tuple[int, ...],
-    points: int,
-    tunes_loops: bool = False,
-) -> Any:
-    """Map over the leading axes `shape` of every leaf of `inputs`.
+@dataclass(frozen=True)
+class Work:
+    """What a mapping needs to know of its locations.
+
+    Attributes:
+        shape: That of the locations.
+        points: A measure of the memory that one needs, such as picks times parameters.
+        has_inner_loops: Whether XLA should move work out of loops. That speeds up the iterations
+            of a gather. A fit of picks gains nothing, and takes a third longer to compile.
+    """
+
+    shape: tuple[int, ...]
+    points: int
+    has_inner_loops: bool = False
+
+
+def map_locations(function: Callable[[Any], Any], inputs: Any, work: Work) -> Any:
+    """Map a pytree that can be called over the leading axes of every leaf of `inputs`.
 
     A CPU takes locations one at a time: each then stays in cache and stops after its own number
-    of steps. The compiled program is the same for any number of locations. Accelerators take
-    many side by side, and share the batches unless a default device is set.
-
-    Args:
-        function: A pytree whose arrays are traced and whose other leaves are static.
-        inputs: What it takes, with leading axes.
-        shape: Those axes.
-        points: A measure of the memory that one location needs, such as picks times parameters.
-        tunes_loops: Whether XLA should move work out of loops. That speeds up the iterations of
-            a gather. A fit of picks gains nothing, and takes a third longer to compile.
+    of steps. Accelerators take many side by side, and share the batches unless a default device is
+    set. The size of a batch does not depend on the number of locations, so neither does the
+    compiled program.
     """
-    count = math.prod(shape)
+    shape, count = work.shape, math.prod(work.shape)
     flat = jax.tree.map(lambda leaf: leaf.reshape(count, *leaf.shape[len(shape) :]), inputs)
-    most = max(1, _POINTS_PER_CALL // points)
     is_serial = jax.default_backend() == "cpu"
+    most, points = _CPU_BATCH if is_serial else _ACCELERATOR_BATCH
+    size = int(np.clip(points // work.points, 1, most))
     if is_traced(function, inputs, jnp.zeros(())):
-        results = _traced(function, flat, None if is_serial else min(count, most))
+        results = _traced(
+            *varying_like((function, flat), (function, flat)), 1 if is_serial else size
+        )
     else:
         chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
         # One location is too small to keep several cores busy, so each core takes its own batches.
@@ -73,11 +81,9 @@ def map_locations(
             devices = [chosen] * usable_cores()
         else:
             devices = jax.local_devices() if chosen is None else [chosen]
-        share = math.ceil(count / len(devices))
-        size = min(_LOCATIONS_PER_CALL if is_serial else share, most)
-        program = _compiled_one_by_one(tunes_loops) if is_serial else _side_by_side
-        run = eqx.Partial(program, function)
-        results = _in_batches(run, flat, count, size, min(size, share), devices)
+        program = compiled(_one_by_one, work.has_inner_loops) if is_serial else _side_by_side
+        stride = min(size, math.ceil(count / len(devices)))
+        results = _in_batches(eqx.Partial(program, function), flat, count, size, stride, devices)
     return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
 
@@ -97,7 +103,7 @@ def _in_batches(
         try:
             with jax.enable_x64(x64), jax.default_device(device), usual_rules():  # Set by thread.
                 results = run(jax.tree.map(lambda leaf: leaf[rows], inputs), np.array(used))
-                return jax.tree.map(lambda leaf: np.asarray(leaf)[:used], results)
+                return jax.tree.map(lambda leaf: np.array(np.asarray(leaf)[:used]), results)
         finally:
             idle.put(device)
 
@@ -119,16 +125,26 @@ def usable_cores() -> int:
 
 
 @eqx.filter_jit
-def _traced(function: Callable[[Any], Any], inputs: Any, width: int | None) -> Any:
-    return jax.lax.map(lambda location: function(location), inputs, batch_size=width)
+def _traced(function: Callable[[Any], Any], inputs: Any, size: int) -> Any:
+    count = len(jax.tree.leaves(inputs)[0])
+    if min(size, count) == 1:
+        return jax.lax.map(lambda location: function(location), inputs)
+    # Equal batches, since `lax.map` would compile a remainder apart.
+    batches = math.ceil(count / size)
+    rows = np.minimum(np.arange(batches * math.ceil(count / batches)), count - 1)
+    inputs = jax.tree.map(lambda leaf: leaf[rows.reshape(batches, -1)], inputs)
+    results = jax.lax.map(jax.vmap(lambda location: function(location)), inputs)
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)
 
 
 @functools.cache
-def _compiled_one_by_one(tunes_loops: bool) -> Callable[..., Any]:
-    skipped = _HARMFUL_PASSES if tunes_loops else _HARMFUL_PASSES + _LOOP_PASSES
+def compiled(function: Callable[..., Any], has_inner_loops: bool = True) -> Callable[..., Any]:
+    """`filter_jit`, with the options that suit a fit on a CPU. It cannot be traced."""
+    skipped = _HARMFUL_PASSES if has_inner_loops else _HARMFUL_PASSES + _LOOP_PASSES
     wanted = _CPU_OPTIONS | {"xla_disable_hlo_passes": ",".join(skipped)}
-    options = {name: value for name, value in wanted.items() if _is_accepted(name, value)}
-    return eqx.filter_jit(_one_by_one, compiler_options=options)  # type: ignore[call-overload]
+    is_cpu = jax.default_backend() == "cpu"
+    options = {name: x for name, x in wanted.items() if is_cpu and _is_accepted(name, x)}
+    return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
 
 
 @functools.cache

@@ -1,14 +1,13 @@
 """Checking the arguments of `solve`, and turning them into arrays over locations."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
 import numpy as np
 
 from inversion._solver.layout import Block, Layout
-from inversion._solver.problem import evaluate
-from inversion._tracing import Values, as_working
+from inversion._tracing import Values, as_working, evaluate
 from jaxrt.extend import check_name, is_traced, namespace
 
 
@@ -27,13 +26,16 @@ def as_data(observed: Any) -> Any:
     return as_working(observed, "observed")
 
 
+def ones(names: Iterable[str]) -> Values:
+    """Values with which to trace a forward model."""
+    return dict.fromkeys(names, as_working(1, "start"))
+
+
 def describe_data(
     forward: Callable[[Values], Any], observed: Any, start: Values
 ) -> tuple[Layout, tuple[int, ...]]:
     """The layout of one location's data, and the shape of the locations that `observed` holds."""
-    predicted = eqx.filter_eval_shape(
-        evaluate, forward, dict.fromkeys(start, as_working(1, "start"))
-    )
+    predicted = eqx.filter_eval_shape(evaluate, forward, ones(start))
     if isinstance(predicted, Mapping) != isinstance(observed, Mapping):
         raise ValueError("observed and the forward model's result must both be arrays or dicts")
     blocks, leading = [], []

@@ -31,6 +31,10 @@ class Layout:
 
     blocks: tuple[Block, ...]
 
+    @property
+    def size(self) -> int:
+        return sum(math.prod(block.shape) * (1 + block.is_complex) for block in self.blocks)
+
     def pack(self, data: Any, locations: tuple[int, ...] = ()) -> Any:
         """The vector (*locations, picks). A real block takes the real part of what it is given."""
         xp = namespace(data)

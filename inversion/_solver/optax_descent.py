@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float, Int
 
-from inversion._solver.levenberg_marquardt import Minimum, least_damping, select, unstarted
-from inversion._solver.problem import DenseProblem, Linearization, Location, Vector
+from inversion._control_flow import select, while_loop
+from inversion._solver.levenberg_marquardt import Minimum, least_damping
+from inversion._solver.problem import DenseSteps, Linearization, Vector
 from inversion._solver.status import RUNNING, Status
 
 _COST_TOLERANCE = 1e-5
@@ -34,15 +34,10 @@ class OptaxDescent(eqx.Module):
     optimizer: optax.GradientTransformation = eqx.field(static=True)
     max_steps: Int[Array, ""]
 
-    def minimize(
-        self,
-        problem: DenseProblem,
-        location: Location,
-        guess: Vector,
-        cost_to_beat: Float[Array, ""],
-    ) -> Minimum:
+    def minimize(self, dense: DenseSteps, guess: Vector, cost_to_beat: Float[Array, ""]) -> Minimum:
         """Descend from `guess`, until a Gauss-Newton step has nothing left to gain."""
         del cost_to_beat
+        problem, location = dense
         optimizer = optax.with_extra_args_support(self.optimizer)
 
         def advance(state: _State) -> _State:
@@ -84,7 +79,7 @@ class OptaxDescent(eqx.Module):
                 Minimum(best, status, steps + 1), point, proposal, optimizer_state, cost_unit
             )
 
-        begin = unstarted(problem, guess, location)
+        begin = Minimum.unstarted(dense, guess)
         state = _State(
             begin,
             begin.point,
@@ -92,4 +87,4 @@ class OptaxDescent(eqx.Module):
             optimizer.init(jnp.zeros_like(guess)),
             jnp.ones_like(guess[0]),
         )
-        return jax.lax.while_loop(lambda s: s.best.status == RUNNING, advance, state).best
+        return while_loop(lambda s: s.best.status == RUNNING, advance, state).best

@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Int
 
 from inversion._solver.guesses import AT_START, Guesses, Wrap
-from inversion._solver.implicit import search_everywhere
+from inversion._solver.implicit import fit_everywhere
 from inversion._solver.layout import Layout
 from inversion._solver.problem import Location
 from inversion._solver.search import Estimate, Search
@@ -67,9 +67,9 @@ _COMPILED: dict[Hashable, set[_Size]] = {}
 
 
 def search_reusing(search: Search, locations: Location) -> Estimate:
-    """`search_everywhere`, without compiling if that can be avoided."""
+    """The fit of every location, without compiling if that can be avoided."""
     if not _can_be_padded(search, locations):
-        return search_everywhere(search, locations)
+        return _search(search, locations)
     forward: Any = search.problem.forward
     descents = tuple(len(guesses.moves) for guesses in _all_of(Guesses, search))
     own = _Size(search.problem.names, forward.axis_shapes, descents)
@@ -83,9 +83,13 @@ def search_reusing(search: Search, locations: Location) -> Estimate:
         # A held parameter may have no derivative, which would not have stopped the fit itself.
         if len(size.names) == len(own.names) or not np.any(found.status == Status.NOT_FINITE):
             return found
-    found = search_everywhere(search, locations)
+    found = _search(search, locations)
     compiled.add(own)
     return found
+
+
+def _search(search: Search, locations: Location) -> Estimate:
+    return fit_everywhere(search, locations, search.work(locations))
 
 
 def _can_be_padded(search: Search, locations: Location) -> bool:
@@ -93,9 +97,9 @@ def _can_be_padded(search: Search, locations: Location) -> bool:
     return (
         isinstance(problem.forward, Extensible)
         and bool(problem.forward.axis_shapes)
-        and problem.decorrelation is None
+        and problem.noise is None
+        and problem.prior is None
         and locations.guess is None
-        and locations.prior_root.shape[-2] == len(problem.names)
         and not is_traced(search, locations, jnp.zeros(()))
     )
 
@@ -125,7 +129,7 @@ def _search_padded(search: Search, locations: Location, size: _Size) -> Estimate
     picks = np.flatnonzero(layout.pack(is_own))
     free = np.array([size.names.index(name) for name in problem.names])
 
-    found = search_everywhere(
+    found = _search(
         _padded_search(replace(search, problem=replace(problem, layout=layout)), size, free),
         _padded_locations(locations, size.names, free, layout.pack(is_own).size, picks),
     )

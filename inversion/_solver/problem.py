@@ -1,8 +1,9 @@
-"""The objective of one location, and its linearization."""
+"""The objective of one location with few unknowns, and its steps by dense algebra."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,8 +13,11 @@ import optimistix as optx
 from jaxtyping import Array, Float
 
 from inversion._solver.layout import Layout
+from inversion._solver.levenberg_marquardt import Step
 from inversion._solver.losses import LOSSES
-from inversion._tracing import AnyArray, Values
+from inversion._solver.whitening import PickNoise
+from inversion._statistics.protocols import Prior
+from inversion._tracing import AnyArray, Values, evaluate, off_zero
 
 Vector = Float[Array, " free"]
 
@@ -32,17 +36,7 @@ class Location(eqx.Module):
     lower: Float[AnyArray, "... free"]
     upper: Float[AnyArray, "... free"]
     guess: Float[AnyArray, "... free"] | None = None  # Where the search begins, if not at `start`.
-    decorrelation: Float[Array, "rows picks"] | None = None  # Set by `DenseProblem.prepared`.
-
-    def whitened(self, values: Float[Array, "... picks"]) -> Float[Array, "... rows"]:
-        """In units of the noise, and independent of one another. Missing picks count nothing."""
-        weighted = jnp.where(self.weights > 0, values * self.weights, 0)
-        if self.decorrelation is None:
-            return weighted
-        return jnp.matmul(weighted, self.decorrelation.T, precision="highest")
-
-    def prior_residual(self, x: Vector) -> Float[Array, " rows"]:
-        return jnp.sum(self.prior_root * (x - self.start), axis=1)
+    filling: Float[Array, "picks picks"] | None = None  # Set by `DenseProblem.prepared`.
 
 
 class Linearization(eqx.Module):
@@ -86,12 +80,6 @@ class Linearization(eqx.Module):
         return -jnp.sum(change * (self.residual + change / 2))
 
 
-@eqx.filter_jit
-def evaluate(forward: Callable[[Values], Any], values: Values) -> Any:
-    """Call a forward model; `jit` traces it once for all the programs that contain it."""
-    return forward(values)
-
-
 class DenseProblem(eqx.Module):
     """All that locations share."""
 
@@ -99,21 +87,37 @@ class DenseProblem(eqx.Module):
     names: tuple[str, ...] = eqx.field(static=True)
     layout: Layout = eqx.field(static=True)
     loss: str = eqx.field(static=True)
-    decorrelation: Float[AnyArray, "rows picks"] | None  # None if the noise is independent.
+    noise: PickNoise | None  # None if the picks are independent, with the location's weights.
+    prior: Prior | None  # Beside the location's own `prior_root`.
 
-    @jax.default_matmul_precision("highest")
     def prepared(self, location: Location) -> Location:
-        """With the map that makes the noise of the picks that are present independent.
+        """With what the noise needs to know of the picks that are missing."""
+        filling = None if self.noise is None else self.noise.filling(location.weights > 0)
+        return replace(location, filling=filling)
 
-        A missing pick takes the residual that the others make most likely. For Gaussian noise that
-        is the same as leaving it out of the covariance.
-        """
-        if self.decorrelation is None:
-            return location
-        of_missing = jnp.where(location.weights > 0, 0, self.decorrelation)
-        normal = of_missing.T @ of_missing + jnp.diag(~jnp.any(of_missing, axis=0))
-        filled = of_missing @ jnp.linalg.solve(normal, of_missing.T @ self.decorrelation)
-        return replace(location, decorrelation=self.decorrelation - filled)
+    def whitened(self, residual: Float[Array, " picks"], at: Location) -> Float[Array, " rows"]:
+        """In units of the noise, and independent of one another. Missing picks count nothing."""
+        weighted = jnp.where(at.weights > 0, residual * at.weights, 0)
+        if self.noise is None:
+            return weighted
+        return self.noise.whiten(weighted, at.weights > 0, at.filling)
+
+    def whitened_changes(
+        self, changes: Float[Array, "count picks"], predicted: Array, at: Location
+    ) -> Float[Array, "count rows"]:
+        """What small changes of the prediction do to its whitened residual."""
+        whiten = partial(self.whitened, at=at)
+        return jax.vmap(lambda d: jax.jvp(whiten, (predicted - at.observed,), (d,))[1])(changes)
+
+    def chi_square(self, predicted: Float[Array, " picks"], at: Location) -> Float[Array, ""]:
+        return jnp.sum(self.whitened(predicted - at.observed, at) ** 2)
+
+    def prior_residual(self, x: Vector, at: Location) -> Float[Array, " rows"]:
+        rows = jnp.sum(at.prior_root * (x - at.start), axis=1)
+        if self.prior is None:
+            return rows
+        own = jax.tree.leaves(self.prior.whiten(off_zero(x - at.start)))
+        return jnp.concatenate([rows, *map(jnp.ravel, own)]).astype(x.dtype)
 
     def by_name(self, x: Float[AnyArray, "... free"]) -> Values:
         return {name: x[..., i][()] for i, name in enumerate(self.names)}
@@ -135,37 +139,26 @@ class DenseProblem(eqx.Module):
         self, predicted: Float[Array, " picks"], x: Vector, location: Location
     ) -> tuple[Float[Array, ""], Float[Array, " rows"]]:
         """The cost, and the factor by which the loss weighs each whitened residual."""
-        loss, slope = LOSSES[self.loss](location.whitened(predicted - location.observed) ** 2)
-        return (jnp.sum(loss) + jnp.sum(location.prior_residual(x) ** 2)) / 2, jnp.sqrt(slope)
-
-    def unevaluated(self, x: Vector, location: Location) -> Linearization:
-        """What an iteration holds at first, so that the forward model is compiled only inside."""
-        rows = x.size + len(location.prior_root)
-        return Linearization(
-            x=x,
-            cost=jnp.full((), jnp.inf, x.dtype),
-            predicted=jnp.zeros_like(location.observed),
-            residual=jnp.zeros(rows, x.dtype),
-            jacobian=jnp.zeros((rows, x.size), x.dtype),
-        )
+        loss, slope = LOSSES[self.loss](self.whitened(predicted - location.observed, location) ** 2)
+        penalty = jnp.sum(self.prior_residual(x, location) ** 2)
+        return (jnp.sum(loss) + penalty) / 2, jnp.sqrt(slope)
 
     def linearize(self, x: Vector, location: Location) -> Linearization:
         count = x.size
         predicted, kernels = self.predict_with_kernels(x, location)
         cost, weights = self.cost_of(predicted, x, location)
-        difference = predicted - location.observed
-        system = location.whitened(jnp.concatenate([kernels, difference[None]])) * weights
+        misfit = self.whitened(predicted - location.observed, location)
+        system = jnp.vstack([self.whitened_changes(kernels, predicted, location), misfit]) * weights
         system = jnp.pad(system, ((0, 0), (0, max(count - weights.size, 0))))
         triangle = jnp.linalg.qr(system.T, mode="r")[:count]
-        is_finite = jnp.isfinite(cost + jnp.sum(triangle))
+        prior_rows = jax.jacfwd(self.prior_residual)(x, location) * location.typical
+        is_finite = jnp.isfinite(cost + jnp.sum(triangle) + jnp.sum(prior_rows))
         return Linearization(
             x=x,
             cost=jnp.where(is_finite, cost, jnp.inf),
             predicted=predicted,
-            residual=jnp.concatenate([triangle[:, count], location.prior_residual(x)]),
-            jacobian=jnp.concatenate(
-                [_without_noise(triangle[:, :count]), location.prior_root * location.typical]
-            ),
+            residual=jnp.concatenate([triangle[:, count], self.prior_residual(x, location)]),
+            jacobian=jnp.concatenate([_without_noise(triangle[:, :count]), prior_rows]),
         )
 
     def cost(self, x: Vector, location: Location) -> Float[Array, ""]:
@@ -174,6 +167,38 @@ class DenseProblem(eqx.Module):
         Its gradient comes from forward mode, which for few parameters compiles far sooner.
         """
         return _cost(x, self, location)
+
+
+class DenseSteps(NamedTuple):
+    """The `Problem` of one location, whose steps come from a QR factor."""
+
+    problem: DenseProblem
+    location: Location
+
+    def linearize(self, x: Vector, previous: Linearization) -> Linearization:
+        del previous
+        return self.problem.linearize(x, self.location)
+
+    def unevaluated(self, x: Vector) -> Linearization:
+        rows = x.size + len(jax.eval_shape(self.problem.prior_residual, x, self.location))
+        return Linearization(
+            x=x,
+            cost=jnp.full((), jnp.inf, x.dtype),
+            predicted=jnp.zeros_like(self.location.observed),
+            residual=jnp.zeros(rows, x.dtype),
+            jacobian=jnp.zeros((rows, x.size), x.dtype),
+        )
+
+    def step(self, point: Linearization, damping: Array, negligible: Array) -> Step:
+        at = self.location
+        step = point.damped_step(at, damping)
+        shortest = max(10 * float(jnp.finfo(step.dtype).eps), 1e-11)
+        is_short = jnp.all(
+            jnp.abs(step) <= shortest * jnp.maximum(1, jnp.abs(point.x / at.typical))
+        )
+        end = jnp.clip(point.x + step * at.typical, at.lower, at.upper)
+        promised = point.decrease((end - point.x) / at.typical)
+        return Step(end, promised, (point.decrease(step) <= negligible) | is_short, 0 * damping)
 
 
 @eqx.filter_custom_jvp

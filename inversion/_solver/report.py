@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversion._solver.result import MOSTLY_UNEXPLAINED
 from inversion._solver.status import Status
 
 if TYPE_CHECKING:
@@ -18,6 +19,10 @@ RULED_OUT = 9.0  # A rise in χ² of three standard deviations.
 _WEAK = 0.25  # In typical sizes: beyond this the Jacobian no longer describes the uncertainty.
 _TRADE_OFF = 0.99
 _MOST_TRADE_OFFS = 4
+_DOUBT = (
+    " With most of the data unexplained, the model may be wrong or in a false minimum, and then "
+    "the standard deviations mean nothing."
+)
 
 
 def report(solution: "Solution") -> str:
@@ -91,7 +96,10 @@ def _misfit(solution: "Solution") -> str:
     residual = (found.predicted - location.observed)[location.weights > 0]
     text = f"Residual: {np.sqrt(np.mean(residual**2)):.2g} rms over {residual.size} values"
     if (sigma := solution._estimated_sigma) is not None:
-        return f"{text}. No sigma was given, so it was estimated from them: {sigma:.2g}."
+        text += f". No sigma was given, so it was estimated from them: {sigma:.2g}."
+        return text + (
+            f" They hold {solution.unexplained:.0%} of the data's power." + _DOUBT
+        ) * bool(solution.unexplained > MOSTLY_UNEXPLAINED)
     text += f", {solution.misfit:.3g} times the stated noise."
     if not solution.exceeds_noise:
         return text

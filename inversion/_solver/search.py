@@ -9,12 +9,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from inversion._control_flow import select, varying_like
+from inversion._solver.batching import Work
 from inversion._solver.guesses import Guesses, Subset, Wrap
-from inversion._solver.levenberg_marquardt import LevenbergMarquardt, Minimum, select, unstarted
+from inversion._solver.implicit import following_minimum
+from inversion._solver.levenberg_marquardt import LevenbergMarquardt, Minimum
 from inversion._solver.optax_descent import OptaxDescent
-from inversion._solver.problem import DenseProblem, Location, Vector
+from inversion._solver.problem import DenseProblem, DenseSteps, Location, Vector
 from inversion._solver.status import Status
-from inversion._solver.uncertainty import Uncertainty, assess
+from inversion._solver.uncertainty import Uncertainty, assess, following_uncertainty
 from inversion._tracing import Values
 from jaxrt.extend import check_name
 
@@ -69,7 +72,7 @@ class Search(eqx.Module):
         )
         is_allowed = jnp.all((x >= location.lower) & (x <= location.upper))
         x, signs = jnp.where(is_allowed, x, point.x), jnp.where(is_allowed, signs, 1)
-        chi_square = chi_square_of(point.predicted, self.problem.prepared(location))
+        chi_square = self.problem.chi_square(point.predicted, self.problem.prepared(location))
         jacobian = jnp.where(has_failed, 0, point.jacobian * signs)
 
         distance = jax.vmap(lambda end: self._distance(end, x, location))(ends)
@@ -93,6 +96,39 @@ class Search(eqx.Module):
             rival_excess=jnp.where(has_rival, 2 * (costs[rival] - point.cost), jnp.inf),
         )
 
+    def near(self, location: Location, found: Estimate) -> Estimate:
+        """The rival counts as a constant."""
+        problem, at = self.problem, self.problem.prepared(location)
+
+        def solve(hessian: Callable[[Vector], Vector], force: Vector) -> Vector:
+            matrix = jax.vmap(hessian)(jnp.diag(jnp.ones_like(force)))
+            # A direction that nothing constrains stays where it is.
+            is_held = (found.x <= at.lower) | (found.x >= at.upper)
+            curvature = jnp.where(is_held, 0, jnp.abs(jnp.diag(matrix)) * at.typical**2)
+            moves = curvature > jnp.finfo(force.dtype).eps * curvature.max()
+            scale = jnp.where(moves, at.typical * jnp.where(moves, curvature, 1) ** -0.5, 0)
+            free = scale * (jnp.linalg.pinv(scale[:, None] * matrix * scale) @ (scale * force))
+            return jnp.where(is_held, force, free)
+
+        gradient = jax.jacfwd(lambda x: problem.cost_of(problem.predict(x, at), x, at)[0])
+        x = following_minimum(gradient, found.x, at.lower, at.upper, solve)
+        predicted, kernels = problem.predict_with_kernels(x, at)
+        cost, weights = problem.cost_of(predicted, x, at)
+        data_rows = (problem.whitened_changes(kernels, predicted, at) * weights).T / at.typical
+        prior_rows = jax.jacfwd(problem.prior_residual)(x, at)
+        return found._replace(
+            x=x,
+            predicted=predicted,
+            chi_square=problem.chi_square(predicted, at),
+            cost=cost,
+            uncertainty=following_uncertainty(found.uncertainty, data_rows, prior_rows),
+        )
+
+    def work(self, locations: Location) -> Work:
+        *shape, picks = jnp.shape(locations.observed)
+        is_dense = self.problem.noise is not None and self.problem.noise.precision is not None
+        return Work(tuple(shape), 8 * picks * (picks if is_dense else len(self.problem.names) + 1))
+
     def _descend_from_all(self, location: Location) -> tuple[Minimum, Any]:
         """The best minimum; and of each descent its end, cost, χ², reset values and steps."""
         start = jnp.asarray(location.start)
@@ -103,17 +139,20 @@ class Search(eqx.Module):
             is_used, guess = masks[index], self._guess(index, best.point.x, last_x, location)
             guess = jnp.where(is_used.any(), guess, jnp.nan)  # A descent from NaN ends at once.
             part = self.problem.prepared(replace(location, weights=location.weights * is_used))
-            found = self.method.minimize(self.problem, part, guess, best.point.cost)
+            found = self.method.minimize(DenseSteps(self.problem, part), guess, best.point.cost)
             cost = jnp.where(is_used.all(), found.point.cost, jnp.inf)
             # Of equally good minima the first is kept, so that rounding does not choose.
             margin = 1e-6 * cost + max(10 * eps, 1e-11) ** 2 * found.point.curvature
             is_better = (index == 0) | (cost + margin < best.point.cost)
             end = self._apply(self.canonical, found.point.x, found.point.x, location)
             moved = is_used.all() & (jnp.abs(guess - start) > _DISTINCT * location.typical)
-            record = (end, cost, chi_square_of(found.point.predicted, part), moved, found.steps)
+            chi_square = self.problem.chi_square(found.point.predicted, part)
+            record = (end, cost, chi_square, moved, found.evaluations)
             return (select(is_better, found, best), found.point.x), record
 
-        begin = (unstarted(self.problem, start, location), start)
+        begin = varying_like(
+            (Minimum.unstarted(DenseSteps(self.problem, location), start), start), start
+        )
         (best, _), records = jax.lax.scan(descend, begin, jnp.arange(len(masks)))
         return best, records
 
@@ -170,7 +209,3 @@ class Search(eqx.Module):
         for name in changes:
             check_name(name, self.problem.names, "free parameter")
         return jnp.array(list((by_name(x) | changes).values()), x.dtype)
-
-
-def chi_square_of(predicted: Float[Array, " picks"], location: Location) -> Float[Array, ""]:
-    return jnp.sum(location.whitened(predicted - location.observed) ** 2)

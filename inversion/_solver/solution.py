@@ -5,8 +5,7 @@ from typing import Any, NamedTuple, Self
 import equinox as eqx
 import jax
 import numpy as np
-import scipy.special
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from inversion._solver.problem import Location
 from inversion._solver.report import report
@@ -16,8 +15,6 @@ from inversion._solver.uncertainty import is_resolved
 from inversion._tracing import AnyArray, Values, usual_rules
 from jaxrt.extend import namespace
 
-# A misfit exceeds the noise if noise alone would reach it less often than this.
-_FALSE_ALARM_RATE = 1e-3
 _TIE = 0.01  # Two minima whose χ² differ by less are equally good.
 
 
@@ -139,18 +136,6 @@ class Solution(Result, eqx.Module):
         return sigma.real
 
     @property
-    def misfit(self) -> Float[AnyArray, "..."]:
-        """The rms residual in units of sigma: about 1 if only noise is left."""
-        return self._rms(self._found.chi_square)
-
-    @property
-    def exceeds_noise(self) -> Bool[AnyArray, "..."]:
-        """Whether the misfit fails a χ² test at 99.9%, so that `std` is too optimistic."""
-        freedom = self._pick_count - np.trace(self.resolution, axis1=-2, axis2=-1)
-        limit = scipy.special.chdtri(np.maximum(freedom, 1), _FALSE_ALARM_RATE)
-        return (self._found.chi_square > limit) & (self._estimated_sigma is None)
-
-    @property
     def rival(self) -> Rival | None:
         """The next best minimum, or None if there was no restart to find one."""
         if not self._search.has_restarts:
@@ -184,12 +169,21 @@ class Solution(Result, eqx.Module):
         return self._estimated_sigma
 
     @property
-    def _pick_count(self) -> Any:
-        return (self._locations.weights > 0).sum(axis=-1)
+    def _flat_data(self) -> tuple[Any, Any]:
+        at = self._locations
+        return namespace(at).where(at.weights > 0, at.observed, np.nan), self._found.predicted
 
-    def _rms(self, chi_square: Any) -> Any:
-        xp = namespace(chi_square, self._locations)
-        return xp.sqrt(chi_square / xp.maximum(self._pick_count, 1).astype(chi_square.dtype))
+    @property
+    def _chi_square(self) -> Any:
+        return self._found.chi_square
+
+    @property
+    def _resolved_count(self) -> Any:
+        return namespace(self._found).trace(self.resolution, axis1=-2, axis2=-1)
+
+    @property
+    def _noise_allowance(self) -> float:
+        return 1.0 if self._estimated_sigma is None else np.inf
 
     def _unpack_picked(self, vector: Any) -> Any:
         weights = self._locations.weights

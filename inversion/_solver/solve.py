@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import ArrayLike
 
 from inversion._forward.parameters import Chain, template_of
 from inversion._forward.protocols import ForwardModel, ParameterMap
-from inversion._solver import inputs, whitening
-from inversion._solver.described import described_options
+from inversion._solver import inputs
+from inversion._solver.described import described_options, root_of
 from inversion._solver.guesses import Wrap
-from inversion._solver.implicit import with_closure
 from inversion._solver.levenberg_marquardt import LevenbergMarquardt
 from inversion._solver.losses import LOSSES
 from inversion._solver.noise import fit_with_unknown_noise
@@ -23,8 +23,19 @@ from inversion._solver.padding import search_reusing
 from inversion._solver.problem import DenseProblem, Location
 from inversion._solver.search import Estimate, Restart, Rule, Search
 from inversion._solver.solution import Solution
+from inversion._solver.whitening import PickNoise, prior_root
+from inversion._statistics.gather_prior import GatherPrior
 from inversion._statistics.protocols import Noise, Prior
-from inversion._tracing import Values, as_pytree, as_working, free_names, step_limit, usual_rules
+from inversion._tracing import (
+    Values,
+    as_part,
+    as_pytree,
+    as_working,
+    free_names,
+    step_limit,
+    usual_rules,
+    with_closure,
+)
 from jaxrt.extend import check_name, is_traced, namespace
 
 Data = ArrayLike | Mapping[str, ArrayLike]
@@ -69,7 +80,7 @@ def solve(
         free: The names to fit, by default all. Their order is that of every matrix.
         sigma: The noise's standard deviation (of each part of a complex pick). It broadcasts
             against `observed`, or is a dict like it. None estimates one value for each location
-            from the residuals. A `Noise` gives correlated noise, for up to 4,096 values a location.
+            from the residuals. A `Noise` gives any other model of the errors.
         prior: Standard deviations about the start: a dict for any of the free names, one number
             for all, or a list in their order. Or their covariance matrix, or a `Prior`.
         bounds: (lower, upper) for any of the free names; None leaves a side open.
@@ -106,8 +117,12 @@ def solve(
         start = {name: as_working(x, name) for name, x in start.parameter_values.items()}
         free = free_names(list(start) if free is None else free, list(start))
         described = described_options(descriptions, start, free, prior, bounds or {})
-        bounds, typical = described.bounds, described.typical | dict(typical or {})
+        prior, bounds = described.prior, described.bounds
+        typical = described.typical | dict(typical or {})
         canonical = canonical or described.canonical
+    elif isinstance(prior, GatherPrior) and isinstance(start, Mapping):
+        names = free_names(list(start) if free is None else free, list(start))
+        prior = cast(Any, root_of(prior, {}, dict(start), names))
     if not (callable(forward) and isinstance(start, Mapping)):
         raise ValueError(
             'start must be a dict of numbers by name, such as {"slope": 1.0}, and forward a '
@@ -126,25 +141,28 @@ def solve(
     sizes = {name: xp.where(value == 0, 1, abs(value)) for name, value in free_values.items()}
     for name in guess or ():
         check_name(name, names, "free parameter in guess")
-    decorrelation = None
+    noise, own_prior, has_prior = None, None, prior is not None
     if isinstance(sigma, Noise):
-        sigma, decorrelation = whitening.correlated_noise(sigma, layout)
+        noise = sigma if isinstance(sigma, PickNoise) else PickNoise.of(sigma, layout)
+        sigma = noise.stated_sigma
+    if isinstance(prior, Prior):
+        prior, own_prior = None, as_part(prior, "whiten", as_working(np.zeros(len(names)), "prior"))
     locations = Location(
         *inputs.pack_data(layout, observed, 1.0 if sigma is None else sigma, shape),
         values,
         inputs.stack_by_name(free_values, names, shape, "the start"),
         inputs.positive_by_name(typical or {}, sizes, shape, "typical"),
-        whitening.prior_root(prior, names, shape),
+        prior_root(prior, names, shape),
         *inputs.bound_vectors(bounds or {}, free_values, shape),
         None if guess is None else inputs.stack_by_name({**start, **guess}, names, shape, "guess"),
     )
     search = Search(
-        DenseProblem(forward, names, layout, loss, decorrelation),
+        DenseProblem(forward, names, layout, loss, noise, own_prior),
         _method(optimizer, max_steps),
         tuple(_traceable(restart) for restart in restarts),
         as_pytree(canonical),
     )
-    return Solution(search, locations, *_run(search, locations, sigma is None, prior is not None))
+    return Solution(search, locations, *_run(search, locations, sigma is None, has_prior))
 
 
 def _run(
@@ -152,7 +170,7 @@ def _run(
 ) -> tuple[Estimate, Any]:
     """The fit of every location, and the noise if that is estimated."""
     problem = search.problem
-    forward = with_closure(problem.forward, [*locations.fixed, *problem.names])
+    forward = with_closure(problem.forward, inputs.ones([*locations.fixed, *problem.names]))
     run = partial(search_reusing, replace(search, problem=replace(problem, forward=forward)))
     if not estimates_noise:
         return run(locations), None

@@ -67,13 +67,29 @@ def assess(jacobian: Float[Array, "rows free"], location: Location) -> Uncertain
 
     Args:
         jacobian: The data's rows J over the prior's rows P, in typical sizes.
-        location: Its prior and typical sizes.
+        location: Its typical sizes.
     """
     count, in_units = jacobian.shape[1], jacobian / location.typical
     posterior, left = _inverted(in_units)
     inverse = jnp.where(posterior.is_unbounded, 0, posterior.root) @ left[:count].T
-    prior, _ = _inverted(jnp.asarray(location.prior_root))
+    prior, _ = _inverted(in_units[count:])
     return Uncertainty(posterior, inverse @ in_units[:count], jnp.asarray(prior.std))
+
+
+def following_uncertainty(
+    found: Uncertainty, data_rows: Float[Array, "rows free"], prior_rows: Float[Array, "_ free"]
+) -> Uncertainty:
+    """As a smooth function of J and P, which the SVD is not where singular values meet."""
+    spread = found.posterior
+    bounded = jnp.where(spread.is_unbounded, 0, spread.root)
+    whitened = jnp.concatenate([data_rows, prior_rows]) @ bounded
+    # This factor is the identity for the J and P that were found.
+    factor = jnp.linalg.cholesky(whitened.T @ whitened + jnp.diag(spread.is_unbounded))
+    root = jax.scipy.linalg.solve_triangular(factor, bounded.T, lower=True).T
+    return found._replace(
+        posterior=spread._replace(root=jnp.where(spread.is_unbounded, spread.root, root)),
+        resolution=root @ (data_rows @ root).T @ data_rows,
+    )
 
 
 def _inverted(matrix: Float[Array, "rows free"]) -> tuple[Spread, Float[Array, "rows free"]]:

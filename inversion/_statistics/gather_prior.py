@@ -1,18 +1,27 @@
 """How far, and how much in step, the fields stray from the background."""
 
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 import jaxrt as rt
 from inversion._data.logs import logs_of
-from inversion._statistics.autoregression import as_lags, estimate_lags
-from inversion._tracing import free_names
-from jaxrt.extend import check_name
+from inversion._statistics.autoregression import (
+    UnitVariance,
+    as_lags,
+    estimate_lags,
+    innovation_filters,
+    inverse_root,
+)
+from inversion._statistics.protocols import Prior
+from inversion._tracing import AnyArray, as_working, free_names
+from jaxrt.extend import as_real, check_name, is_traced, known_values, namespace
 
 _UNDECLARED_SHARE = 0.1  # Of its value, for a field that declares no typical change.
 _LEAST_SAMPLES = 10
@@ -20,9 +29,10 @@ _LEAST_SAMPLES = 10
 _SHRINKAGE = 0.99
 
 
-@dataclass(frozen=True, eq=False)
-class GatherPrior:
+class GatherPrior(eqx.Module):
     """A Gaussian prior about the background, with covariance s s' r c(t - t').
+
+    It is a `Prior` for any fit, and a pytree. In a stack of layers, c links neighbouring layers.
 
     Attributes:
         std: s, by name. For velocities, density, Q, c11 to c66 on the diagonal and any other field
@@ -34,22 +44,52 @@ class GatherPrior:
             factor e in a quarter of the wavelet's mean period.
     """
 
-    std: Mapping[str, Any] = field(default_factory=dict)
-    correlation: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    # JAX would sort the keys of a plain dict, and their order is that of the fields.
+    std: Mapping[str, Any] = eqx.field(default_factory=dict, converter=OrderedDict)
+    correlation: Mapping[tuple[str, str], Any] = eqx.field(default_factory=dict, converter=dict)
     time_correlation: Any = None
 
     def __post_init__(self) -> None:
         for name, value in self.std.items():
-            if not np.all(np.isfinite(value) & (np.asarray(value) >= 0)):
+            if not (is_traced(value) or np.all(np.isfinite(value) & (np.asarray(value) >= 0))):
                 raise ValueError(f"the prior std of {name} must be finite and not negative")
         for pair, value in self.correlation.items():
-            if not isinstance(pair, tuple) or len(set(pair)) != 2 or not -1 < value < 1:
+            is_pair = isinstance(pair, tuple) and len(set(pair)) == 2
+            if not is_pair or not (is_traced(value) or -1 < value < 1):
                 raise ValueError(
                     "correlation takes pairs of names and values between -1 and 1, such as "
                     f"{{('vp', 'vs'): 0.8}}, not {pair!r}: {value!r}"
                 )
         if self.time_correlation is not None:
-            object.__setattr__(self, "time_correlation", as_lags(self.time_correlation))
+            self.time_correlation = as_lags(self.time_correlation)
+
+    @property
+    def reach_in_samples(self) -> int:
+        """How far apart two samples can be that one whitened value depends on."""
+        return len(self.time_correlation or ())
+
+    def whiten(self, departure: Float[Array, "free *samples"]) -> Float[Array, "free *samples"]:
+        """Of departures in the order of `std`. Those that it holds fixed count as zero."""
+        if len(departure) != len(self.std):
+            raise ValueError(
+                f"there are {len(departure)} free fields, but std names {list(self.std)}; name "
+                "each in the order of free, or take the completed prior of a result, fit.prior"
+            )
+        rows = jnp.reshape(departure, (len(departure), -1))
+        std = jnp.stack(
+            [jnp.broadcast_to(jnp.asarray(x), rows.shape[1:]) for x in self.std.values()]
+        )
+        rows = jnp.where(std > 0, rows / jnp.where(std > 0, std, 1), 0)
+        return self.standardized()[1].whiten(rows).reshape(departure.shape)
+
+    def standardized(self) -> tuple[list[Any], Prior]:
+        """The unit of each field, and the prior of departures that are counted in those.
+
+        That prior is the same at every sample, which makes a fit of a gather quicker.
+        """
+        table = innovation_filters(self.time_correlation or ())
+        parts = inverse_root(correlation_matrix(self)), table
+        return list(self.std.values()), UnitVariance(*(as_working(x, "prior") for x in parts))
 
     @classmethod
     def from_well(
@@ -104,7 +144,7 @@ def complete_prior(
     prior: Any,
     names: Sequence[str],
     background: rt.Medium,
-    wavelets: Float[np.ndarray, "traces length"],
+    wavelets: Float[AnyArray, "traces length"],
 ) -> GatherPrior:
     """Any form that `fit_gather` takes, with a std for each free name and a time correlation."""
     fields = background.parameters
@@ -117,11 +157,11 @@ def complete_prior(
             check_name(name, fields, "field in prior")
     else:
         prior = _from_field_units(prior, names, background)
-    lags = prior.time_correlation
+    lags, xp = prior.time_correlation, namespace(wavelets)
     return GatherPrior(
         {n: prior.std[n] if n in prior.std else typical_change(background, n) for n in names},
         {pair: value for pair, value in prior.correlation.items() if set(pair) <= set(names)},
-        np.exp(-4 * max(mean_frequency(wavelets), 1e-3)) if lags is None else lags,
+        xp.exp(-4 * xp.maximum(mean_frequency(wavelets), 1e-3)) if lags is None else lags,
     )
 
 
@@ -130,10 +170,11 @@ def typical_change(background: rt.Medium, name: str) -> Any:
     field = background.parameters[name]
     if field.log or (field.typical is not None and field.relative_to is None):
         return field.typical or _UNDECLARED_SHARE
-    size = np.abs(np.nan_to_num(logs_of(background, "background")[field.relative_to or name]))
+    log = logs_of(background, "background")[field.relative_to or name]
+    size = abs(namespace(log).nan_to_num(log))
     if field.typical is not None:
         return field.typical * size
-    if not size.any():
+    if not is_traced(size) and not size.any():
         raise ValueError(
             f"{name} is zero and declares no typical change; give it one in rt.parameter, or "
             "give its standard deviation in prior"
@@ -141,13 +182,12 @@ def typical_change(background: rt.Medium, name: str) -> Any:
     return _UNDECLARED_SHARE * size.max(axis=-1, keepdims=True)
 
 
-def correlation_matrix(prior: GatherPrior) -> Float[np.ndarray, "free free"]:
-    names = list(prior.std)
-    matrix = np.eye(len(names))
-    for (first, second), value in prior.correlation.items():
-        i, j = names.index(first), names.index(second)
-        matrix[i, j] = matrix[j, i] = value
-    if np.linalg.eigvalsh(matrix)[0] < 1e-9:
+def correlation_matrix(prior: GatherPrior) -> Float[AnyArray, "free free"]:
+    """In the order of `std`."""
+    pairs = {frozenset(pair): value for pair, value in prior.correlation.items()}
+    rows = [[pairs.get(frozenset((a, b)), float(a == b)) for b in prior.std] for a in prior.std]
+    matrix = namespace(rows).asarray(rows)
+    if not is_traced(matrix) and np.linalg.eigvalsh(matrix)[0] < 1e-9:
         raise ValueError("the prior's correlations contradict each other; lower them")
     return matrix
 
@@ -165,15 +205,16 @@ def _shared_correlation(logs: Float[np.ndarray, "fields samples"]) -> np.ndarray
 def _from_field_units(prior: Any, names: Sequence[str], background: rt.Medium) -> GatherPrior:
     correlation = {}
     if not isinstance(prior, Mapping):
-        covariance = np.asarray(prior, float)
-        if covariance.shape != (len(names),) * 2 or not np.all(np.diag(covariance) > 0):
+        covariance = as_real(prior, "prior")
+        known, xp = known_values(covariance), namespace(covariance)
+        if known.shape != (len(names),) * 2 or (xp is np and not np.all(np.diag(known) > 0)):
             raise ValueError(
                 "prior must be a GatherPrior, a dict of standard deviations, or a covariance of "
                 f"shape {(len(names),) * 2} with a positive diagonal, in the order of free"
             )
-        size = np.sqrt(np.diag(covariance))
-        matrix = covariance / np.outer(size, size)
-        if not np.allclose(matrix, matrix.T, atol=1e-5):
+        size = xp.sqrt(xp.diag(covariance))
+        matrix = xp.asarray(covariance) / xp.outer(size, size)
+        if xp is np and not np.allclose(matrix, matrix.T, atol=1e-5):
             raise ValueError("a prior covariance must be symmetric")
         pairs = combinations(range(len(names)), 2)
         correlation = {(names[i], names[j]): matrix[i, j] for i, j in pairs}
@@ -181,13 +222,15 @@ def _from_field_units(prior: Any, names: Sequence[str], background: rt.Medium) -
     std, logs = {}, logs_of(background, "background")
     for name, value in prior.items():
         check_name(name, names, "free parameter in prior")
-        unit = np.where(logs[name] > 0, logs[name], 1) if background.parameters[name].log else 1
-        std[name] = np.asarray(value, float) / unit
+        xp = namespace(logs[name], value)
+        unit = xp.where(logs[name] > 0, logs[name], 1) if background.parameters[name].log else 1
+        std[name] = xp.asarray(value, float) / unit
     return GatherPrior(std, correlation)
 
 
-def mean_frequency(wavelets: Float[np.ndarray, "traces length"]) -> float:
+def mean_frequency(wavelets: Float[AnyArray, "traces length"]) -> Any:
     """In cycles for each sample, weighted by power."""
-    size = 8 * wavelets.shape[-1]
-    power = np.sum(np.abs(np.fft.rfft(wavelets, size)) ** 2, axis=0)
-    return float(np.average(np.fft.rfftfreq(size), weights=power))
+    size, xp = 8 * wavelets.shape[-1], namespace(wavelets)
+    spectra = xp.fft.rfft(wavelets, size)
+    power = xp.sum(spectra.real**2 + spectra.imag**2, axis=0)
+    return xp.sum(np.fft.rfftfreq(size).astype(power.dtype) * power) / xp.sum(power)

@@ -1,13 +1,17 @@
 """What a fit asks of a prior and of a model of the noise.
 
-Both are Gaussian, and are given by the linear map that whitens them. A fit minimises
+Each is given by the function that whitens it, and a fit minimises
 
     |noise.whiten(predicted - observed)|² + |prior.whiten(parameters - start)|².
 """
 
-from typing import Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
 
+import jax
 from jaxtyping import Array, Float
+
+from inversion._tracing import off_zero
 
 
 @runtime_checkable
@@ -18,14 +22,15 @@ class Prior(Protocol):
     """
 
     def whiten(self, departure: Float[Array, "free ..."]) -> Float[Array, "..."]:
-        """W departure, where WᵀW is the inverse of the prior covariance.
+        """Residuals whose sum of squares is -2 ln of the prior density, less any constant.
 
-        It must be linear and written in JAX. The result may have any shape, so several
-        constraints can be joined end to end.
+        For a Gaussian that is W (departure - mean), where WᵀW is the inverse covariance. It may be
+        any differentiable JAX function. The result may have any shape, so several constraints can
+        be joined end to end.
 
         Args:
-            departure: The parameters less their start, in the order of `free`. A fit of picks
-                gives (free,), in the parameters' own units. A fit of a gather gives
+            departure: The parameters less their start, in the order of `free`. A fit of picks or
+                of a shot gives (free,), in the parameters' own units. A fit of a gather gives
                 (free, samples), with the logarithm of each field that is declared `log`.
         """
         ...
@@ -39,12 +44,20 @@ class Noise(Protocol):
     """
 
     def whiten(self, residual: Float[Array, "..."]) -> Float[Array, "..."]:
-        """W residual, where WᵀW is the inverse of the covariance of the noise.
+        """Residuals whose sum of squares is -2 ln of the likelihood, less any constant.
 
-        It must be linear and written in JAX. The result may have any shape.
+        For Gaussian noise that is W residual, where WᵀW is the inverse covariance. It may be any
+        differentiable JAX function, and the result may have any shape.
 
         Args:
             residual: The predicted data less the observed, and zero where those are missing.
                 A fit of a gather gives (traces, samples).
         """
         ...
+
+
+def around_gaps(noise: Any, is_live: Any) -> Callable[[Any], Any]:
+    """The whitening of residuals that are zero where they are not live."""
+    if hasattr(noise, "around_gaps"):
+        return noise.around_gaps(is_live)
+    return lambda residual: noise.whiten(jax.tree.map(off_zero, residual))

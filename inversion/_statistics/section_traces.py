@@ -7,16 +7,18 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Float
 
+from inversion._data.spikes import loudest_event
 from inversion._data.traces import Traces
-from inversion._statistics.gather_noise import angle_correlation
+from inversion._statistics.angle_correlation import angle_correlation
 from inversion._statistics.gather_prior import mean_frequency
 from inversion._statistics.steering import Channels
 
 _LEAST_COVER = 0.02  # A stack needs this share of its weight to be live.
+_BAND_EDGE = 0.1  # Of the peak of the amplitude spectrum.
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class SectionTraces:
     """Gathers on a grid of places, with their noise.
 
     Attributes:
@@ -42,6 +44,13 @@ class Section:
         """The wavelet's mean period, in samples."""
         return float(np.clip(1 / max(mean_frequency(self.wavelets), 1e-3), 3, 100))
 
+    def trends(self) -> Float[np.ndarray, "count samples"]:
+        """Orthonormal cosines, from a constant up to where the wavelet's band begins."""
+        samples, first = self.data.shape[-1], np.argmax(self._band**2 > _BAND_EDGE)
+        orders = np.arange(min(1 + 2 * samples * first // self._size, samples))
+        cosines = np.cos(np.pi * orders[:, None] * (np.arange(samples) + 0.5) / samples)
+        return cosines / np.linalg.norm(cosines, axis=1, keepdims=True)
+
     def levels(self) -> Float[np.ndarray, " traces"]:
         """The typical sigma of each trace."""
         others = (*range(len(self.shape)), -1)
@@ -53,7 +62,7 @@ class Section:
 
         The weak one is of middling rank, since the very weakest would understate the noise.
         """
-        flat = self._in_band(self.data / np.float32(levels[:, None]))
+        flat = self._in_band(self._scaled(levels))
         flat = flat.reshape(-1, *flat.shape[-2:])
         powers, curves = np.linalg.eigh(np.sum(flat @ flat.mT, axis=0, dtype=float))
         rank = max(1, int(self.weight.any(axis=(*range(len(self.shape)), -1)).sum()))
@@ -65,7 +74,7 @@ class Section:
         A missing sample is filled from the stack. Where the stack is missing, noise is infinite.
         """
         curves, scale = curves.astype(np.float32), levels[:, None].astype(np.float32)
-        scaled, is_live = self.data / scale, self.weight > 0
+        scaled, is_live = self._scaled(levels), self.weight > 0
         cover = curves[0] ** 2 @ is_live.astype(np.float32)
         is_covered, cover = cover > _LEAST_COVER, np.maximum(cover, _LEAST_COVER)
         stack = curves[0] @ scaled / cover
@@ -76,6 +85,11 @@ class Section:
         variance = np.where(is_covered[..., None, :], variance, np.inf)
         return self._in_band(amounts).swapaxes(-1, -2), variance.swapaxes(-1, -2)
 
+    def _scaled(self, levels: np.ndarray) -> Float[np.ndarray, "*places traces samples"]:
+        """With spikes cut down, since one could outweigh all the rest."""
+        limit = loudest_event(scaled := self.data / np.float32(levels[:, None]))
+        return np.clip(scaled, -limit, limit)
+
     def _noise_gain(self, curves: np.ndarray) -> Float[np.ndarray, "*places curves"]:
         """What the band and the noise's correlations make of its variance."""
         whitener = np.fft.rfft(np.eye(self.noise_filter.shape[-1]), self._size)[:, ::4]
@@ -84,11 +98,10 @@ class Section:
         )
         in_time = np.mean(self._band[::4] ** 2 / np.abs(filters @ whitener) ** 2, axis=-1)[which]
         angles, which = np.unique(self.correlation_angle.ravel(), return_inverse=True)
-        in_angle = np.zeros((len(angles), len(curves)))
-        for members in self.traces.sectors():
-            theta, part = self.traces.angles_of(members), curves[:, members]
-            likeness = angle_correlation(theta - theta[:, None], angles[:, None, None])
-            in_angle += np.sum(part @ np.maximum(likeness, np.eye(len(theta))) * part, axis=-1)
+        likeness = angle_correlation(
+            self.traces.every_theta, self.traces.sector, angles[:, None, None]
+        )
+        in_angle = np.sum(curves @ likeness * curves, axis=-1)
         return (in_time.reshape(-1, 1) * in_angle[which]).reshape(*self.shape, -1)
 
     @property

@@ -1,9 +1,10 @@
-"""Following reflectors from trace to trace: their dips, their breaks, and averages along them.
+"""Following reflectors from trace to trace: their dips and their breaks.
 
 Arrays are (lines..., samples, channels). Everything is local, so a tile with a margin gives what
 the whole section would. It runs in NumPy, where a new shape of section compiles nothing.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -17,13 +18,12 @@ Field = Float[np.ndarray, "*places samples"]
 
 DIP_REACH = 2.0  # Dips are averaged over this many traces (a standard deviation).
 _DIP_TIME = 3  # And over this many half periods.
-_TAPS, _FRACTIONS = 6, 64
+_TAPS, _FRACTIONS = 10, 64
 _STEEPEST = 0.4  # In periods for each trace. Beyond a half, a dip cannot be told from its alias.
 _TRIAL_DIPS = 6  # To either side of level.
 # A link weakens once its traces differ by this many times what noise and usual changes explain.
 _BREAK = 4
 _USUAL_CHANGE = 0.05  # Of the local power.
-_KEPT_SAMPLES = 2**20  # The matrices that follow the dips take 100 bytes a sample.
 _TINY = 1e-30
 
 
@@ -44,13 +44,12 @@ class Steering:
     def __init__(self, guide: Channels, noise: Channels, axis: int, period: float) -> None:
         guide, noise = (np.ascontiguousarray(np.moveaxis(x, axis, 0)) for x in (guide, noise))
         self.axis, self.period = axis, period
-        self._steps: dict[int, scipy.sparse.csr_array] = {}
         noise = noise[1:] + noise[:-1]
         is_live = np.isfinite(noise)
         noise = np.where(is_live, noise, 0)
         self.dip = self._scanned(guide[..., 0], is_live[..., 0], noise[..., 0])
         self.link = np.ones_like(self.dip)
-        for _ in range(2):
+        for _ in range(2 if self.dip.size else 0):
             before, after = _moved(guide[:-1], self.dip / 2), _moved(guide[1:], -self.dip / 2)
             change, mean = is_live * (after - before), is_live * (after + before) / 2
             usual = _along_time(noise + _USUAL_CHANGE * mean**2, period / 2)
@@ -58,37 +57,28 @@ class Steering:
             self.link = np.exp(-np.maximum(surprise / _BREAK - 1, 0))
             self.dip += self._correction(change[..., 0], mean[..., 0], noise[..., 0])
 
-    def summed(self, values: Channels, decay: float, squared: int, breaks: bool) -> Channels:
-        """The sum along each path, in which every step away weighs `decay` times its link.
+    def changes(self, values: Channels, far: int) -> tuple[Channels, Channels]:
+        """From each trace to the next along the paths, and to the one `far` traces on."""
+        values = carried = np.ascontiguousarray(np.moveaxis(values, self.axis, 0))
+        found = []
+        for step in range(far):
+            carried = _moved(carried[:-1], self.dip[step:])
+            found.append(values[step + 1 :] - carried)
+        return found[0], found[-1]
 
-        In the last `squared` channels it weighs the square of that. Without `breaks` links are 1.
-        """
-        values = np.ascontiguousarray(np.moveaxis(values, self.axis, 0))
-        weights = np.float32(decay) * self.link[..., None] ** np.float32(breaks)
-        total, carried = values.copy(), np.zeros((2, *values.shape[1:]), values.dtype)
-        for step in range(len(self.dip)):  # Forwards and backwards at once.
-            ends = [step, -1 - step]
-            carried = _applied(self._step(step), carried + values[ends]) * weights[ends]
-            carried[..., values.shape[-1] - squared :] *= weights[ends]
-            total[step + 1] += carried[0]
-            total[-2 - step] += carried[1]
-        return np.moveaxis(total, 0, self.axis)
-
-    def roughness(self, values: Channels) -> Channels:
-        """Each trace less the mean of its two neighbours, scaled to keep the power of noise."""
-        values = np.ascontiguousarray(np.moveaxis(values, self.axis, 0))
-        rough = np.full_like(values, np.nan)
-        neighbours = _moved(values[:-2], self.dip[:-1]) + _moved(values[2:], -self.dip[1:])
-        rough[1:-1] = (values[1:-1] - neighbours / 2) / np.sqrt(1.5)
-        return np.moveaxis(rough, 0, self.axis)
-
-    def _step(self, step: int) -> scipy.sparse.csr_array:
-        if step in self._steps:
-            return self._steps[step]
-        matrix = _delay(np.stack([self.dip[step], -self.dip[-1 - step]]))
-        if self.dip.size <= _KEPT_SAMPLES:
-            self._steps[step] = matrix
-        return matrix
+    def filters(self) -> tuple[Float[np.ndarray, "taps *places samples"], Field]:
+        """For each trace, the taps that delay the one before it by the dip, and their link."""
+        half, samples = math.ceil(_STEEPEST * self.period) + _TAPS // 2, self.dip.shape[-1]
+        first = [(1, 0)] + [(0, 0)] * (self.dip.ndim - 1)
+        dip, link = (np.moveaxis(np.pad(x, first), 0, self.axis) for x in (self.dip, self.link))
+        steepest = _STEEPEST * self.period
+        place = np.rint(np.clip(-dip, -steepest, steepest) * _FRACTIONS).astype(np.int32)
+        whole, fraction = np.divmod(place, _FRACTIONS)
+        taps = np.zeros((2 * half + 2, *dip.shape), np.float32)
+        for tap, weights in enumerate(_interpolators().T, start=half + 1 - _TAPS // 2):
+            np.put_along_axis(taps, whole[None] + tap, weights[fraction][None], axis=0)
+        source = np.arange(samples) - dip
+        return taps[:-1], link * ((source > -0.5) & (source < samples - 0.5))
 
     def _scanned(self, guide: Field, is_live: np.ndarray, noise: Field) -> Field:
         """The best of a row of trial dips, in windows of about two periods."""
@@ -142,14 +132,6 @@ class Steering:
             blocks[..., index.astype(int)] for index in (np.floor(place), np.ceil(place))
         )
         return before + np.float32(place % 1) * (after - before)
-
-
-def blurred(values: np.ndarray, places: int, traces: float, samples: float) -> np.ndarray:
-    """The mean in a window with about these standard deviations. Time follows the places."""
-    for _ in range(2):  # Two boxcars make a triangle, at a cost that does not grow with its width.
-        width = 2 * round(1.2 * samples) + 1
-        values = scipy.ndimage.uniform_filter1d(values, width, axis=places)
-    return _local(values, [traces] * places + [0] * (values.ndim - places))
 
 
 def _local(values: np.ndarray, widths: Sequence[float]) -> np.ndarray:
@@ -206,7 +188,7 @@ def _interpolators() -> Float[np.ndarray, "fractions taps"]:
     distance = (
         np.arange(1 - _TAPS // 2, 1 + _TAPS // 2) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
     )
-    taps = np.sinc(distance) * np.i0(4.5 * np.sqrt(1 - (2 * distance / _TAPS) ** 2))
+    taps = np.sinc(distance) * np.i0(5.0 * np.sqrt(1 - (2 * distance / _TAPS) ** 2))
     return np.round(taps / taps.sum(axis=1, keepdims=True), 9).astype(np.float32)
 
 

@@ -29,6 +29,8 @@ _BY_GATHER = {
     "misfit": "rms of the whitened residual",
     "sigma": "rms noise, in the units of the data",
     "coverage": "share of the samples that are neither muted nor missing",
+    "exceeds_noise": "1 if the misfit fails a chi-square test at 99.9%",
+    "unexplained": "power of the residual, as a share of that of the data",
 }
 _FIRST_NOISE_FIELDS = 3
 
@@ -40,7 +42,19 @@ def contents_of(
     described = {"source": ", ".join(p.name for p in gathers.paths), "sample_interval": gathers.dt}
     statuses = {int(code): code.name.lower() for code in Status}
     record = _plain(_record(fit, units)) | ({"derived": list(fit.derived)} if fit.derived else {})
-    return Contents(record, described | dict(notes), _variables(fit, units), statuses, batch_size)
+    # A coupling that was measured is taken from the store, whatever this version would measure.
+    is_given = fit.coupling is not None and fit.coupling.is_given
+    measured = (
+        "curves",
+        "levels",
+        "noise",
+        "incoherent",
+        "decay",
+        "is_given" if is_given else "lateral",
+    )
+    incidental = frozenset(["jaxrt", *(f"lateral.{name}" for name in measured)])
+    variables = _variables(fit, units)
+    return Contents(record, described | dict(notes), variables, statuses, batch_size, incidental)
 
 
 def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
@@ -95,7 +109,7 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "rock": _rock(background),
         "wells": background.wells and background.wells._choices(),
         "window": fit.window and vars(fit.window),
-        "lateral": fit.coupling and vars(fit.coupling),
+        "lateral": fit.coupling and {k: v for k, v in vars(fit.coupling).items() if v is not False},
         "linear": inversion.linear,
         "align": fit.align,
         "residual": fit.keeps_residual,
@@ -132,7 +146,7 @@ def _noise(inversion: GatherInversion) -> Any:
     if not isinstance(inversion.noise, GatherNoise):
         return {"probe": inversion.noise.whiten(_probe(len(inversion.wavelets), inversion))}
     values = {f.name: getattr(inversion.noise, f.name) for f in dataclasses.fields(inversion.noise)}
-    return {k: v for i, (k, v) in enumerate(values.items()) if i < _FIRST_NOISE_FIELDS or v}
+    return {k: v for i, (k, v) in enumerate(values.items()) if i < _FIRST_NOISE_FIELDS or np.any(v)}
 
 
 def _prior(inversion: GatherInversion) -> Any:

@@ -24,6 +24,7 @@ from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.section import measure_coupling
 from inversion._io.store.reading import PENDING
 from inversion._io.store.writing import StoreWriter, open_for_run
+from inversion._statistics.coupling import Coupling
 from inversion._survey.background import SurveyBackground
 from inversion._survey.contents import contents_of
 from inversion._survey.horizons import Window
@@ -158,6 +159,8 @@ def invert_survey(
     contents = contents_of(fit, labels, int(batch_size), notes or {})
     process = jax.process_index() if jax.process_count() > 1 else None
     with open_for_run(Path(store), contents, overwrite, process) as writer:
+        if is_coupled:
+            fit = replace(fit, coupling=Coupling.from_record(writer.store.record["lateral"]))
         if forward is not rt.exact and callable(forward) and "pending" in writer.store.counts():
             _check_approximation(fit, inversion_about)
         _run(fit, writer, progress, client)
@@ -174,7 +177,7 @@ def _check_approximation(fit: TileFit, inversion_about: Callable[..., GatherInve
     """Warns if it biases the results of a few gathers from all over the survey."""
     data, logs = fit.inputs(np.unique(np.linspace(0, len(fit.gathers) - 1, _SAMPLED).astype(int)))
     inversion = fit.inversion if logs is None else inversion_about(logs)
-    checked_against_exact(inversion, data, inversion.fit(data))
+    checked_against_exact(inversion, inversion.fit(data))
 
 
 def _run(fit: TileFit, writer: StoreWriter, progress: bool, client: "Client | None") -> None:

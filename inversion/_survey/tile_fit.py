@@ -11,7 +11,8 @@ from inversion._data.gathers import Gathers
 from inversion._data.locations import MISSING
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.result import GatherFit
-from inversion._fits.gathers.section import Coupling, fit_coupled
+from inversion._fits.gathers.section import fit_coupled
+from inversion._statistics.coupling import Coupling
 from inversion._survey.background import Rows, SurveyBackground
 from inversion._survey.horizons import Window
 from inversion._survey.tiles import Tile
@@ -53,7 +54,7 @@ class TileFit:
         if self.coupling is None:
             fit = self.inversion.fit(data, background)
         else:
-            fit = fit_coupled(self.inversion, data, self.coupling, background, only=tile.is_kept)
+            fit = fit_coupled(self.inversion, data, self.coupling, background)
         arrays = {
             name: self._stored(values[tile.is_kept], tile.kept)
             for name, values in self._along_time(fit, data).items()
@@ -63,6 +64,8 @@ class TileFit:
             "misfit": fit.misfit,
             "sigma": fit.sigma,
             "coverage": coverage,
+            "exceeds_noise": fit.exceeds_noise,
+            "unexplained": fit.unexplained,
             "status": fit.status,
         }
         return tile.kept, arrays | {name: values[tile.is_kept] for name, values in each.items()}

@@ -20,6 +20,7 @@ from jaxrt._math.number import ONE, ZERO, Number, magnitude
 from jaxrt._media import voigt
 from jaxrt._media.fields import Parameter
 from jaxrt._media.parameters import changed_fields, descriptions, each_parameter, fields_of
+from jaxrt._media.unphysical import gives_nan
 from jaxrt._media.voigt import Moduli
 
 Symmetry = Literal["vacuum", "slip", "isotropic", "vti", "mirror", "triclinic"]
@@ -282,6 +283,8 @@ def _check(medium: Medium) -> None:
         require_medium(value, "medium")
     if inner and len(medium.parameters) < len(list(each_parameter(medium))):
         raise ValueError(f"{cls.__name__} has two fields of one name, counting the media it holds")
+    if gives_nan():
+        return
     known = jax.tree.map(arguments.known_values, medium)
     with np.errstate(all="ignore"):
         for fault in (*known._infinities(), *known._faults()):

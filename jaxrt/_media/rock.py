@@ -8,6 +8,7 @@ from jaxtyping import Array
 
 from jaxrt import _arguments as arguments
 from jaxrt._media.base import Fault, Medium, require_medium
+from jaxrt._media.unphysical import gives_nan
 
 
 class Rock(Medium):
@@ -29,7 +30,7 @@ class Rock(Medium):
 
     def resolve(self) -> Medium:
         name = f"{type(self).__name__}.medium()"
-        rock = self._within_bounds() if arguments.is_traced(self) else self
+        rock = self._within_bounds() if arguments.is_traced(self) or gives_nan() else self
         try:
             medium = rock.medium()
         except ValueError as error:

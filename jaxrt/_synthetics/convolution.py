@@ -22,6 +22,7 @@ def synthetic_gather(
     forward: Callable[..., Coefficients] = exact,
     *,
     mode: str = "rpp",
+    incident: str | None = None,
 ) -> Float[Array, "... samples"]:
     """The angle gather of a medium sampled in two-way time, by convolution.
 
@@ -39,6 +40,8 @@ def synthetic_gather(
         phi: Azimuths, in degrees; they broadcast with `theta`.
         forward: `exact`, or any function like it.
         mode: The coefficient. "rps" gives converted waves on the medium's own time axis.
+        incident: The wave whose angle `theta` is, as for `exact`. By default it is "SV" for a mode
+            such as "rss", and otherwise "P".
 
     Returns:
         An array (..., angles, samples): the medium's leading axes, then those of the angles.
@@ -59,7 +62,9 @@ def synthetic_gather(
     wavelet = as_wavelet(wavelet, angles)
     log = require_medium(medium, "medium")[..., *[None] * len(angles), :]
     upper, lower = log[..., :-1], log[..., 1:]
-    coefficient = getattr(forward(upper, lower, theta[..., None], phi[..., None]), mode)
+    incident = incident or ("SV" if mode[1:2] == "s" else "P")
+    options = {} if incident == "P" else {"incident": incident}
+    coefficient = getattr(forward(upper, lower, theta[..., None], phi[..., None], **options), mode)
     shape = (*medium.shape[:-1], *angles, medium.shape[-1] - 1)
     first_sample = [(0, 0)] * (len(shape) - 1) + [(1, 0)]
     return convolve_around_gaps(

@@ -118,3 +118,21 @@ def test_masked_samples_are_missing():
 
 def test_no_angles_give_no_coefficients():
     assert rt.exact(UPPER, LOWER, []).reflected.shape == (0, 3)
+
+
+def test_a_switch_makes_concrete_media_give_what_traced_ones_do():
+    def rpp(vp, vs, porosity):
+        lowers = rt.Isotropic(vp, vs, 2.0), rt.Sand(porosity, 0.1, 1.0)
+        uppers = UPPER, rt.Isotropic(2500.0, 1200.0, 2300.0)
+        return [rt.exact(*pair, 20.0).rpp.real for pair in zip(uppers, lowers, strict=True)]
+
+    values = np.random.default_rng(0).uniform([[1], [0.5], [-0.3]], [[3], [2], [0.35]], (3, 12))
+    rt.use_nan_for_unphysical()
+    try:
+        found = np.array(rpp(*values))
+    finally:
+        rt.use_nan_for_unphysical(False)
+    assert np.isnan(found).any(axis=1).all() and np.isfinite(found).any(axis=1).all()
+    np.testing.assert_allclose(found, jax.jit(rpp)(*values), rtol=1e-9)
+    with pytest.raises(ValueError, match="Isotropic"):
+        rpp(*values)

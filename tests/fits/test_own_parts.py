@@ -129,13 +129,36 @@ def test_correlated_noise_with_missing_picks_is_generalized_least_squares(is_com
     assert fit.unresolved == []
 
 
-def test_a_prior_that_is_not_linear_is_refused():
+def test_a_prior_may_have_a_mean():
     class WithMean:
         def whiten(self, departure):
-            return departure - 1
+            return 10 * (departure - 3)
 
-    with pytest.raises(ValueError, match="prior.whiten must be finite and linear"):
-        inv.solve(line, T, LINE_START, sigma=1, prior=WithMean())
+    fit = inv.solve(line, T, LINE_START, sigma=1, prior=WithMean())
+    expected = np.linalg.solve(DESIGN.T @ DESIGN + 100 * np.eye(2), DESIGN.T @ T + 300)
+    np.testing.assert_allclose(list(fit.parameters.values()), expected, rtol=1e-5)
+
+
+def test_picks_take_the_prior_and_the_noise_of_gathers():
+    start, free = rt.Isotropic(3.2, 1.7, 2.3), ["vp", "vs"]
+    observed = rpp(rt.Isotropic(3.4, 1.9, 2.3))
+    noise = 0.01**2 * np.exp(-np.abs(THETA - THETA[:, None]) / 15)
+    sizes = np.array([0.05 * 3.2, 0.1 * 1.7])
+    shipped, written = (
+        inv.fit_interface(observed, SHALE, start, THETA, free=free, sigma=sigma, prior=prior)
+        for sigma, prior in (
+            (
+                inv.GatherNoise(0.01, 15),
+                inv.GatherPrior({"vp": 0.05, "vs": 0.1}, {("vp", "vs"): 0.8}),
+            ),
+            (
+                Linear(np.linalg.inv(np.linalg.cholesky(noise))),
+                np.outer(sizes, sizes) * [[1, 0.8], [0.8, 1]],
+            ),
+        )
+    )
+    assert shipped.parameters == pytest.approx(written.parameters)
+    np.testing.assert_allclose(shipped.covariance, written.covariance, rtol=1e-6)
 
 
 @pytest.mark.parametrize("prior", [0.1, [0.1, 0.1], Linear(10 * np.eye(2))])

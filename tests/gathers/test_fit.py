@@ -260,3 +260,31 @@ def test_fractures_from_an_azimuthal_gather():
 def test_mistakes(options, message):
     with pytest.raises(ValueError, match=message):
         fit(**{"observed": np.zeros((6, SAMPLES))} | options)
+
+
+def test_no_gathers():
+    with pytest.raises(ValueError, match="no gathers"):
+        fit(np.zeros((0, 6, SAMPLES)))
+
+
+def test_draws_have_the_posterior_covariance_along_time_and_between_fields():
+    observed = draw(2)[1]
+    result = fit(observed)
+    draws = result.sample(jax.random.key(0), 1000)
+    assert isinstance(draws, rt.Isotropic)
+    assert draws.shape == (1000, 2, SAMPLES)
+    errors = np.log(stacked(draws.parameter_values) / stacked(result.parameters))
+    errors = errors.swapaxes(0, 1).reshape(2, 1000, -1)
+    covariance = dense_posterior(fit(observed[0]), observed[0])[1]
+    white = np.linalg.solve(np.linalg.cholesky(covariance), errors[0].T)
+    # Each entry has a sampling error of 0.032, and those on the diagonal of 0.045.
+    assert_allclose(white @ white.T / 1000, np.eye(len(white)), atol=0.16)
+    assert_allclose(white.var(), 1, atol=0.015)
+    assert abs(np.corrcoef(errors.reshape(2, -1))[0, 1]) < 0.03
+
+
+def test_the_transverse_component_is_a_mode():
+    truth, start = (rt.HTI(*START, gamma=size * BED, azimuth=30) for size in (0.1, 0))
+    observed = {"rpsh": rt.synthetic_gather(truth, THETA, WAVELET, mode="rpsh")}
+    result = inv.fit_gather(observed, start, THETA, WAVELET, free=["gamma"], sigma=1e-5)
+    assert_allclose(np.diff(result.medium.gamma), np.diff(truth.gamma), atol=2e-3)

@@ -2,9 +2,11 @@
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.optimize
 from numpy.testing import assert_allclose
 
 import inversion as inv
@@ -74,3 +76,103 @@ def test_a_rock_keeps_within_its_bounds_and_an_approximation_warns_of_its_bias()
     assert_allclose(fit.medium.porosity[15], 0.35, atol=0.06)
     assert "forward=rt.exact" in str(fit)
     assert inv.fit_gather(observed, start, THETA, WAVELET, sigma=0.1, **options).converged
+
+
+class Shifted(eqx.Module):
+    def whiten(self, departure):
+        return (departure - 0.1) / 0.01
+
+
+class Cauchy(eqx.Module):
+    def whiten(self, departure):
+        return jnp.sqrt(2 * jnp.log1p((departure / 0.02) ** 2))
+
+
+class White(eqx.Module):
+    std: float
+
+    def whiten(self, values):
+        return values / self.std
+
+
+class Echo(eqx.Module):
+    """A forward model whose reach nothing states."""
+
+    def predict(self, medium):
+        primaries = rt.synthetic_gather(medium, THETA, WAVELET)
+        return primaries - 0.5 * jnp.pad(primaries, ((0, 0), (90, 0)))[:, :-90]
+
+
+def beds(samples):
+    start = rt.Isotropic(np.full(samples, 3.0), 1.5, 2.3)
+    return start, start.replace(vp=3 * np.exp(0.05 * np.random.default_rng(1).normal(size=samples)))
+
+
+@pytest.mark.parametrize("prior", [Shifted(), Cauchy()], ids=["mean", "heavy tails"])
+def test_any_residual_is_minimised_as_it_is_written(prior):
+    start, truth = beds(SAMPLES)
+    observed = rt.synthetic_gather(truth, THETA, WAVELET)
+    fit = inv.fit_gather(observed, start, THETA, WAVELET, free=["vp"], sigma=0.005, prior=prior)
+
+    @jax.jit
+    @jax.value_and_grad
+    def cost(x):
+        residual = rt.synthetic_gather(start.replace(vp=3 * jnp.exp(x)), THETA, WAVELET) - observed
+        return jnp.sum((residual / 0.005) ** 2) + jnp.sum(prior.whiten(x) ** 2)
+
+    found = np.log(fit.medium.vp / 3)
+    best = scipy.optimize.minimize(cost, found, jac=True)
+    assert fit.converged
+    assert cost(found)[0] - best.fun < 0.05
+    if isinstance(prior, Shifted):
+        assert_allclose(found.mean(), 0.1, atol=1e-3)
+
+
+def test_the_shipped_parts_are_parts_and_own_ones_give_their_result_and_noise_estimate():
+    start, truth = beds(4200)
+    observed = rt.synthetic_gather(truth, THETA, WAVELET) + 0.01 * RNG.normal(size=(2, 4200))
+    prior = inv.GatherPrior({"vp": 0.05, "vs": 0.05}, time_correlation=0)
+    convolution = inv.Convolution(THETA, WAVELET)
+    assert isinstance(prior, inv.Prior) and isinstance(inv.GatherNoise(0.1), inv.Noise)
+    assert isinstance(convolution, inv.ForwardModel)
+    shipped, own = (
+        inv.fit_gather(observed, start, THETA, WAVELET, free=["vp", "vs"], **parts)
+        for parts in ({"prior": prior}, {"prior": White(0.05), "forward": convolution})
+    )
+    assert_allclose(own.sigma, shipped.sigma, rtol=0.01)
+    assert np.abs((own.medium.vp - shipped.medium.vp) / shipped.std["vp"]).max() < 0.05
+    assert_allclose(own.std["vp"], shipped.std["vp"], rtol=0.03)
+
+
+def test_a_part_that_reaches_far_still_gives_the_minimum_and_its_intervals():
+    start, truth = beds(400)
+    observed = Echo().predict(truth)
+    parts = {"sigma": White(0.01), "prior": White(0.05), "forward": Echo()}
+    fit = inv.fit_gather(observed, start, THETA, WAVELET, free=["vp"], **parts)
+
+    def residual(x):
+        return (Echo().predict(start.replace(vp=3 * jnp.exp(x))) - observed).ravel() / 0.01
+
+    x = np.log(fit.medium.vp / 3)
+    jacobian = np.asarray(jax.jacfwd(residual)(x))
+    covariance = np.linalg.inv(jacobian.T @ jacobian + np.eye(400) / 0.05**2)
+    std = np.sqrt(np.diag(covariance))
+    assert np.abs(covariance @ (jacobian.T @ residual(x) + x / 0.05**2) / std).max() < 0.05
+    assert_allclose(fit.std["vp"] / fit.medium.vp, std, rtol=0.1)
+
+
+def test_a_forward_model_need_only_have_forward_mode_derivatives():
+    class Halved(eqx.Module):
+        def predict(self, medium):
+            gather = 8 * rt.synthetic_gather(medium, THETA, WAVELET)
+            return jax.lax.while_loop(
+                lambda x: x[0] < 3, lambda x: (x[0] + 1, x[1] / 2), (0, gather)
+            )[1]
+
+    start, truth = beds(SAMPLES)
+    arguments = rt.synthetic_gather(truth, THETA, WAVELET), start, THETA, WAVELET
+    own, usual = (
+        inv.fit_gather(*arguments, free=["vp"], sigma=0.01, forward=x) for x in (Halved(), rt.exact)
+    )
+    assert np.abs((own.medium.vp - usual.medium.vp) / usual.std["vp"]).max() < 0.03
+    assert_allclose(own.std["vp"], usual.std["vp"], rtol=1e-3)

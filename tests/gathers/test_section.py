@@ -1,5 +1,6 @@
 """Coupled fits of made-up lines and volumes, scored against the truth and trace-by-trace fits."""
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -87,6 +88,33 @@ def test_a_length_of_zero_uncouples_and_one_gather_is_fitted_alone():
     for truth, lateral in ((LINE[:, :6], 0), (LINE[:, :1], None)):
         alone, coupled = both(truth, "white", lateral=lateral)
         assert_array_equal(coupled.medium.vs, alone.medium.vs)
+
+
+def test_the_length_is_measured_despite_a_spike_or_a_dead_third():
+    def spoiled(data):
+        data[20:44], data[5, 1, 70] = np.nan, 300 * np.nanstd(data)
+        return data
+
+    clean, (alone, coupled) = both(LINE, "white")[1], both(LINE, "white", spoiled)
+    assert coupled.lateral[0] > clean.lateral[0] / 3
+    found = [rms(errors(list(fit.parameters.values()), LINE)[:, 44:]) for fit in (alone, coupled)]
+    assert np.all(found[1] < 0.9 * found[0])
+
+
+@pytest.mark.parametrize("kind", ["white", "coherent"])
+def test_draws_have_the_spread_and_the_lateral_correlation_of_the_errors(kind):
+    _, coupled = both(LINE, kind)
+    logs = np.array(list(coupled.parameters.values()))
+    draws = list(coupled.sample(jax.random.key(0), 6).parameter_values.values())
+    drawn, made = errors(draws, logs[:, None])[0], errors(logs, LINE)[0]
+    value, std = coupled.derive("ip")
+    assert_allclose(np.std(drawn / (std / value)), 1, atol=0.15)
+
+    def likeness(error):
+        return np.mean(error[..., 1:, :] * error[..., :-1, :]) / np.mean(error**2)
+
+    assert likeness(made) > 0.4
+    assert_allclose(likeness(drawn), likeness(made), atol=0.15)
 
 
 def test_a_linear_fit_is_close_to_the_full_one():

@@ -32,9 +32,11 @@ def fit(observed, start, theta=STACKS, **options):
     ids=["plain", "strong", "mute", "gaps", "varying prior", "many angles"],
 )
 def test_the_minimum_and_its_standard_deviations(settings):
-    distance, error = gather_accuracy.deviations(2, samples=SAMPLES, **settings)
+    distance, rms_error, largest_error, _ = gather_accuracy.deviations(
+        2, samples=SAMPLES, **settings
+    )
     assert distance < 0.05
-    assert error < 0.1
+    assert rms_error < 0.07 and largest_error < 0.25
 
 
 def test_a_linear_fit_is_one_exact_step_from_the_background():

@@ -1,7 +1,6 @@
 """What is measured at a well, on draws whose statistics are known."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
@@ -11,9 +10,7 @@ from numpy.testing import assert_allclose
 import inversion as inv
 import jaxrt as rt
 from inversion._data.traces import Traces
-from inversion._statistics.autoregression import innovation_filters
-from inversion._statistics.gather_noise import noise_of_data
-from inversion._statistics.whitening import Sectors, Whitening
+from inversion._statistics.noise_estimation import estimate_noise
 
 THETA = np.arange(4.0, 41, 4)
 WAVELET = np.asarray(rt.ricker(25, 0.004, samples=31, phase=40))
@@ -50,7 +47,9 @@ def test_noise_is_measured_with_and_without_a_well(angle, step):
     residual[-3:, :900] = np.nan
     sine = np.sin(np.radians(THETA))[:, None]
     signal = np.random.default_rng(3).normal(size=(2, 8000))
-    blind = noise_of_data(residual + 0.2 * (signal[0] + signal[1] * sine**2), Traces.at(THETA, 0))
+    observed = residual + 0.2 * (signal[0] + signal[1] * sine**2)
+    traces, unbounded = Traces.at(THETA, 0), (np.array([0, np.pi]), np.full(2, np.inf))
+    blind = jax.jit(estimate_noise)(observed, 8000, traces, 0 * residual, unbounded)
     for found, slack in ((inv.GatherNoise.from_residual(residual, THETA), 0.04), (blind, 0.2)):
         assert_allclose(found.sigma, 0.02, rtol=slack)
         assert_allclose(found.correlation_angle, angle, rtol=2 * slack, atol=1.2)
@@ -66,18 +65,18 @@ def test_whitening_inverts_a_covariance_with_several_lags_and_uneven_sigma():
     across = np.exp(-np.abs(theta - theta[:, None]) / 12) * (phi == phi[:, None])
     sigma = np.random.default_rng(0).uniform(1, 2, (4, 7))
     covariance = np.kron(across, scipy.linalg.toeplitz(lags)) * np.outer(sigma, sigma)
-    table, sectors = jnp.asarray(innovation_filters(lags[1:3])), Sectors.of(Traces.at(theta, phi))
+    model = inv.GatherNoise(sigma, 12.0, lags[1:3], theta=theta, phi=phi)
 
-    @jax.jit
-    def matrices(weight):
-        whitening, units = Whitening.around_gaps(weight, table, 12.0, sectors), jnp.eye(28)
-        maps = (whitening.whiten, whitening.transpose)
-        return [jax.vmap(f)(units.reshape(28, 4, 7)).reshape(28, 28).T for f in maps]
+    def precision(is_live):
+        units = np.eye(28).reshape(28, 4, 7)
+        matrix = np.asarray(jax.jit(jax.vmap(model.around_gaps(is_live)))(units)).reshape(28, 28)
+        return matrix @ matrix.T
 
-    matrix, _ = matrices(1 / sigma)
-    assert_allclose(matrix @ covariance @ matrix.T, np.eye(28), atol=1e-12)
-    matrix, transpose = matrices((sigma < 1.7) / sigma)
-    assert_allclose(transpose, matrix.T, atol=1e-12)
+    assert_allclose(precision(np.ones((4, 7), bool)) @ covariance, np.eye(28), atol=1e-12)
+    # Mutes at the top and the bottom give the noise of the live samples alone.
+    live = (np.arange(7) >= np.array([[0], [3], [1], [1]])) & (np.arange(7) < 6)
+    kept = np.ix_(live.ravel(), live.ravel())
+    assert_allclose(precision(live)[kept] @ covariance[kept], np.eye(live.sum()), atol=1e-10)
 
 
 def test_scale_and_noise_at_a_well_with_reversed_polarity():
@@ -130,3 +129,12 @@ def test_an_estimated_wavelet_has_the_true_phase_and_size(sigma, error):
 def test_mistakes(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_spike_does_not_spoil_a_statistical_wavelet():
+    traces = scipy.signal.fftconvolve(
+        np.random.default_rng(0).normal(size=(200, 200)), WAVELET[None]
+    )
+    clean = inv.statistical_wavelet(traces, 31)
+    traces[7, 90] = 1e4
+    assert_allclose(inv.statistical_wavelet(traces, 31), clean, atol=0.03)

@@ -41,6 +41,32 @@ def test_a_start_that_skips_cycles_with_a_mute_an_unknown_scale_and_unknown_nois
 
     at_once = inv.fit_shot(*given, free=free, sigma=sigma, corners=[], max_steps=10, **SHOT)
     assert at_once.exceeds_noise
+    unstated = inv.fit_shot(*given, free=free, corners=[], max_steps=10, **SHOT)
+    assert unstated.unexplained > 0.5 > 100 * fit.unexplained
+    assert "most of the data unexplained" in " ".join(str(unstated).split())
+
+
+def test_a_shot_takes_the_prior_and_the_noise_of_gathers():
+    rock, offset = START[:1], [300.0]
+    observed = rt.shot_gather(rock.replace(vp=[2020.0]), [], offset, WAVELET, samples=50, **SHOT)
+    sigma = 0.2 * float(abs(observed).max())
+
+    def precision(**parts):
+        fit = inv.fit_shot(
+            observed, rock, [], offset, WAVELET, free=["vp"], corners=[], **parts, **SHOT
+        )
+        return fit.std["vp"][0] ** -2, fit.medium
+
+    found, medium = precision(
+        sigma=inv.GatherNoise(sigma, time_correlation=0.7), prior=inv.GatherPrior({"vp": 0.02})
+    )
+    above, below = (
+        rt.shot_gather(medium.replace(vp=medium.vp + x), [], offset, WAVELET, samples=50, **SHOT)[0]
+        for x in (0.5, -0.5)
+    )
+    covariance = sigma**2 * 0.7 ** np.abs(np.arange(50) - np.arange(50)[:, None])
+    expected = (above - below) @ np.linalg.solve(covariance, above - below) + 1 / 40**2
+    assert found == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +77,7 @@ def test_a_start_that_skips_cycles_with_a_mute_an_unknown_scale_and_unknown_nois
         ({"observed": np.ones((3, 128))}, "these receivers give"),
         ({"observed": np.full((4, 128), np.nan)}, "no traces"),
         ({"free": ["vp"], "prior": {"rho": 50}}, "not free"),
+        ({"free": ["vp"], "prior": {"vp": [50, 50, 50]}}, "one for each of the 2 layers"),
     ],
 )
 def test_mistakes_are_named(changes, message):

@@ -165,3 +165,9 @@ def test_a_mistake_gets_one_line_and_leaves_no_store(run, folder, model, message
     assert "model.toml" in result.output
     assert message in result.output
     assert not (folder / "r.zarr").exists()
+
+
+def test_one_axis_may_be_left_uncoupled(run, folder):
+    result = run(MODEL + "[fit]\nlateral = [5, 0]")
+    assert "21 converged" in result.output
+    assert xr.open_zarr(folder / "r.zarr").settings["lateral"]["lateral"] == [5, 0]

@@ -32,7 +32,9 @@ def test_no_seam_shows(tmp_path, monkeypatch, shape):
 
     found = xr.open_zarr(tmp_path / "r.zarr").load()
     # A survey measures its coupling on one tile. That changes every trace a little, and is no seam.
-    monkeypatch.setattr(section, "measure", lambda *_: Coupling(**found.settings["lateral"]))
+    monkeypatch.setattr(
+        section, "measure", lambda *_: Coupling.from_record(found.settings["lateral"])
+    )
     options = {"theta": THETA, "wavelet": WAVELET, "sigma": 0.02}
     whole = inv.fit_section(data.squeeze(), background(), **options)
     difference = (found.vp.values - np.reshape(whole.medium.vp, (-1, 40))) / found.vp_std.values

@@ -136,3 +136,10 @@ def test_a_log_of_layers_with_weak_contrasts_gives_the_convolutional_trace():
     full = rt.plane_wave_gather(*stack, logs[0, :-1] * DT / 2, 0, RICKER, dt=DT, samples=SAMPLES)
     convolved = rt.synthetic_gather(rt.Isotropic(*logs), 0, RICKER)
     assert_allclose(full, convolved, atol=1e-4 * np.abs(convolved).max())
+
+
+@pytest.mark.parametrize("incident", [None, "SH"])
+def test_shear_waves_at_normal_incidence_reflect_by_their_impedances(incident):
+    log = rt.Isotropic(3.0, np.repeat([1.2, 1.5], 5), 2.0)
+    trace = rt.synthetic_gather(log, 0, [1.0], mode="rss", incident=incident)
+    np.testing.assert_allclose(np.abs(trace), 0.3 / 2.7 * (np.arange(10) == 5), atol=1e-12)

@@ -3,15 +3,20 @@
 import warnings
 from dataclasses import replace
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 import jaxrt as rt
-from inversion._fits.gathers.batch import Data
 from inversion._fits.gathers.inversion import GatherInversion
+from inversion._fits.gathers.objective import Gather, Objective, Outcome
 from inversion._fits.gathers.result import GatherFit
-from inversion._forward.convolution import Convolution
+from inversion._forward.protocols import ForwardModel
+from inversion._solver.batching import map_locations
 from inversion._tracing import usual_rules
+from jaxrt.extend import is_traced
 
 _COMPARED, _REFITTED = 64, 4
 # A bias counts if it exceeds one standard deviation at this share of the samples, or three at any.
@@ -19,34 +24,31 @@ _SHARE, _LARGEST = 0.05, 3
 
 
 @usual_rules()
-def checked_against_exact(inversion: GatherInversion, observed: Data, fit: GatherFit) -> GatherFit:
+def checked_against_exact(inversion: GatherInversion, fit: GatherFit) -> GatherFit:
     """The fit, with a warning and a note in its report if `exact` would tell another story.
 
     The two are compared at the results of gathers spread over the locations. Those where they
-    differ most are fitted again, to data from which that difference is taken away.
+    differ most are fitted again, to data from which that difference is taken away. A traced fit
+    cannot warn.
     """
-    forward = inversion.problem.forward
-    rows = np.flatnonzero(fit.converged)
-    if not (isinstance(forward, Convolution) and len(rows) and _is_approximate(inversion)):
+    if is_traced(fit) or not (fit.converged.any() and _is_approximate(inversion)):
         return fit
-    rows = rows[:: -(-len(rows) // _COMPARED)]
-    batch, outcome, _ = inversion.prepare(observed, None, only=rows)
-    found = fit._outcome.departures.reshape(outcome.departures.shape)[rows]
-    scale = np.reshape(fit.scale, -1)[rows]
-    gathers = batch.gathers(rows)._replace(start=found, log_scale=np.log(scale))
-    own = inversion.solvers.predict(gathers).traces
-    exact, size, _ = inversion.solvers.predict(
-        gathers._replace(observed=own), inversion.convolution(rt.exact)
+    fitted = np.argwhere(np.atleast_1d(fit.converged))
+    places = tuple(fitted[:: -(-len(fitted) // _COMPARED)].T)
+    gathers, found = jax.tree.map(
+        lambda leaf: (leaf if fit.shape else leaf[None])[places], (fit._gathers, fit._outcome)
     )
-    difference = exact - own
+    own = inversion.objective
+    exact = eqx.Partial(_difference, own, replace(own, forward=inversion.convolution(rt.exact)))
+    difference, size = map_locations(exact, (gathers, found), own.work(gathers))
     worst = np.argsort(-np.nan_to_num(size))[:_REFITTED]
-    some = gathers.take(worst)._replace(start=0 * found[worst])
-    both = [
-        inversion.solvers.fit(some._replace(observed=some.observed - change))
+    some = jax.tree.map(lambda leaf: leaf[worst], gathers)
+    first, second = (
+        map_locations(own, some._replace(observed=some.observed - change), own.work(some))
         for change in (0, np.nan_to_num(difference[worst]))
-    ]
-    std = np.sqrt(np.einsum("giit->git", both[0].covariance))
-    bias = np.nan_to_num(np.abs(both[1].departures - both[0].departures) / std)
+    )
+    bias = np.abs(second.x - first.x) / np.sqrt(np.einsum("giit->git", first.covariance))
+    bias = np.nan_to_num(bias[..., own.is_inside])
     is_biased = ((bias > 1).mean(axis=-1) > _SHARE) | (bias.max(axis=-1) > _LARGEST)
     names = [name for name, flags in zip(fit.names, is_biased.T, strict=True) if flags.any()]
     if not names and not size[worst[0]] > 1:
@@ -60,14 +62,32 @@ def checked_against_exact(inversion: GatherInversion, observed: Data, fit: Gathe
     return replace(fit, _notes=(*fit._notes, note))
 
 
+def _difference(
+    own: Objective, exact: Objective, at: tuple[Gather, Outcome]
+) -> tuple[Array, Array]:
+    """The exact gather less the approximate one, and its rms in units of the noise."""
+    gather, found = at
+    ours, theirs = (
+        replace(objective, is_linear=np.False_).linearize(
+            found.x, gather, found.scale and found.scale.log
+        )[0]
+        for objective in (own, exact)
+    )
+    is_live = ~jnp.isnan(gather.observed)
+    whiten = own.with_noise_of(found).whitening(
+        gather._replace(observed=jnp.where(is_live, ours, jnp.nan))
+    )
+    return theirs - ours, jnp.sqrt(jnp.sum((whiten(theirs) - whiten(ours)) ** 2) / is_live.sum())
+
+
 def _is_approximate(inversion: GatherInversion) -> bool:
     routine, theta = inversion.forward, inversion.traces.theta[:, None]
-    if routine is rt.exact or not callable(routine):
+    if routine is rt.exact or isinstance(routine, ForwardModel):
         return False
     flags = []  # A user's routine may return something that is no pytree.
 
     def trace(log: rt.Medium) -> None:
         flags.append(getattr(routine(log, log, theta, 0 * theta), "is_approximate", False))
 
-    jax.eval_shape(trace, inversion.solvers.typical.background)
+    jax.eval_shape(trace, inversion.objective.template)
     return flags[0]

@@ -1,17 +1,16 @@
 """Inversion of angle gathers for logs along time."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import jaxrt as rt
 from inversion._data.traces import Traces
 from inversion._fits.gathers.approximation import checked_against_exact
-from inversion._fits.gathers.batch import Data
-from inversion._fits.gathers.inversion import Forward, GatherInversion
+from inversion._fits.gathers.inversion import TOLERANCE, Data, Forward, GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._solver.inputs import as_data
 from inversion._tracing import usual_rules
-from jaxrt.extend import Reals, is_traced
+from jaxrt.extend import Reals
 
 FREE = ("vp", "vs", "rho")
 MAX_STEPS = 300
@@ -30,16 +29,20 @@ def fit_gather(
     *,
     max_steps: int = MAX_STEPS,
     linear: bool = False,
+    covariance: Literal["auto", "exact"] = "auto",
+    tolerance: float = TOLERANCE,
 ) -> GatherFit:
     """Fit any fields of a medium, sample by sample, to moveout-corrected angle gathers.
 
-    It minimises (g(m) - d)ᵀ N⁻¹ (g(m) - d) + (m - m₀)ᵀ C⁻¹ (m - m₀), where g is
-    `synthetic_gather`, N the noise covariance, m₀ the background and C the prior covariance.
-    Velocities, density, Q and other fields declared `log` enter m by their logarithms, and every
-    field keeps within its bounds. The uncertainty is that of the problem linearized at the minimum
-    (Tarantola 2005, chapter 3); on traces of over 128 samples its standard deviations are computed
-    to within 10%. Time and memory are linear in the length of the traces. Gathers are shared out
-    over the cores or the local devices; do not call this under `jit`.
+    It minimises |noise.whiten(g(m) - d)|² + |prior.whiten(m - m₀)|², where g is `synthetic_gather`
+    and m₀ the background. Velocities, density, Q and other fields declared `log` enter m by their
+    logarithms, and every field keeps within its bounds. The uncertainty is that of the problem
+    linearized at the minimum (Tarantola 2005, chapter 3). Time and memory are linear in the length
+    of the traces.
+
+    It is a pure function, for `jit`, `vmap` and `shard_map`. Its derivatives, in either mode and
+    for any array that it is given, are those of the minimum itself. Called eagerly, it shares the
+    gathers out over the cores or the local devices.
 
     Args:
         observed: An array (..., angles, samples), whose leading axes are independent locations.
@@ -65,11 +68,12 @@ def fit_gather(
             and at 0.2 with rho.
         forward: `exact`, any function like it, or a `ForwardModel` that gives the whole gather.
             An approximation that biases the result by more than its uncertainty gives a warning.
-            With a `ForwardModel`, `Prior` or `Noise` of your own the algebra is dense, and the
-            samples times the free fields are limited to 8,192.
         max_steps: The limit on the number of steps.
         linear: Solve once, with g linearized about the background. `predicted` and `misfit` are
             then those of the linearized g.
+        covariance: "auto" estimates it from local spectra where those hold, and computes it
+            exactly elsewhere. "exact" always does so, at several times the cost.
+        tolerance: The distance from the minimum that may be left, in rms standard deviations.
 
     Returns:
         The fitted `medium`, the `std` of each sample, and a `status` for each gather.
@@ -88,20 +92,18 @@ def fit_gather(
         (True, 30)
     """
     settings = {"free": free, "sigma": sigma, "prior": prior, "forward": forward}
-    inversion, data = checked_inputs(
-        observed, background, theta, wavelet, phi, **settings, max_steps=max_steps, linear=linear
-    )
-    return checked_against_exact(inversion, data, inversion.fit(data))
+    settings |= {"max_steps": max_steps, "linear": linear}
+    settings |= {"covariance": covariance, "tolerance": tolerance}
+    inversion, data = checked_inputs(observed, background, theta, wavelet, phi, **settings)
+    return checked_against_exact(inversion, inversion.fit(data))
 
 
 @usual_rules()
 def checked_inputs(
     observed: Any, background: rt.Medium, theta: Reals, wavelet: Any, phi: Reals, **settings: Any
 ) -> tuple[GatherInversion, Data]:
-    if is_traced(observed, background, theta, wavelet, phi):
-        raise ValueError("a fit of gathers compiles itself; use leading axes, not jit or vmap")
     observed = as_data(observed)
-    traces = Traces.at(theta, phi, observed)
+    traces = Traces.at(theta, phi, list(observed) if isinstance(observed, Mapping) else "rpp")
     inversion = GatherInversion(background, traces, wavelet, **settings)
     data = traces.flatten(observed, background.shape[-1])
     inversion.check_background()

@@ -1,46 +1,51 @@
-"""The settings of a gather fit, checked once, and their application to any number of gathers."""
+"""The edge of a gather fit: its arguments, checked once and turned into an `Objective`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 import jaxrt as rt
 from inversion._data.logs import logs_of
 from inversion._data.traces import Traces
-from inversion._fits.gathers.batch import Batch, Data, Rows, stacked_spreads
-from inversion._fits.gathers.curvature import Blocking, dense_curvature
-from inversion._fits.gathers.direct import Direct
+from inversion._fits.gathers.objective import Gather, Objective, Outcome
 from inversion._fits.gathers.padding import Padding
-from inversion._fits.gathers.problem import Gather, GatherProblem, Outcome, Task
 from inversion._fits.gathers.result import GatherFit
-from inversion._fits.gathers.solvers import Solvers, put
-from inversion._forward.convolution import Convolution, Flattened
-from inversion._forward.parameters import Coordinates
+from inversion._forward.convolution import Convolution, PaddedConvolution
+from inversion._forward.parameters import Coordinates, template_of
 from inversion._forward.protocols import ForwardModel
+from inversion._solver.implicit import fit_everywhere
 from inversion._solver.levenberg_marquardt import LevenbergMarquardt
-from inversion._solver.status import Status
+from inversion._solver.series import Reach
 from inversion._statistics.autoregression import ESTIMATED_LAGS
-from inversion._statistics.gather_noise import GatherNoise, widened
+from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior, complete_prior, typical_change
-from inversion._statistics.log_prior import LogPrior, Rescaled
 from inversion._statistics.protocols import Noise, Prior
-from inversion._statistics.whitening import Sectors
-from inversion._tracing import as_pytree, free_names, step_limit, usual_rules
+from inversion._tracing import (
+    AnyArray,
+    Closed,
+    as_part,
+    as_working,
+    free_names,
+    step_limit,
+    usual_rules,
+)
+from jaxrt.extend import check_name, is_traced, namespace
 
 Forward = Callable[..., rt.Coefficients] | ForwardModel[Any]
+Data = Float[AnyArray, "... traces samples"]
+
+TOLERANCE = 0.005
 
 _LARGEST_BLOCK = 8192
-_LAST_DAMPED_STEP = 0.05  # In rms posterior standard deviations.
-_TYPICAL_OF = 33  # The typical background is the median of this many.
 # No coefficient comes near this, so larger data are corrupt, or not on the wavelet's scale.
 _LARGEST_REFLECTION = 10
 _USUAL_REFLECTION = 0.03
+_USUAL_REACH = 16  # Of a prior or noise that states none.
 
 
 class GatherInversion:
@@ -67,6 +72,8 @@ class GatherInversion:
         forward: Forward,
         max_steps: int,
         linear: bool = False,
+        covariance: str = "auto",
+        tolerance: float = TOLERANCE,
     ) -> None:
         self.background, self.traces, self.forward = background, traces, forward
         self.max_steps, self.linear = step_limit(max_steps), bool(linear)
@@ -82,34 +89,49 @@ class GatherInversion:
                 "forward must be a function such as rt.exact, or a ForwardModel with a method "
                 f"predict(medium), not {forward!r:.60}"
             )
-        self.scale_std = np.inf
+        check_name(covariance, ("auto", "exact"), "covariance")
+        if not (is_traced(tolerance) or 0 < tolerance < 1):
+            raise ValueError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
+        self._scale_std: Any = np.inf
         if self.fits_scale and isinstance(prior, Mapping) and "scale" in prior:
             prior = dict(prior)
-            if not (scale_std := float(prior.pop("scale"))) > 0:
-                raise ValueError(f"the prior of scale must be positive, not {scale_std:g}")
-            self.scale_std = scale_std
-        self.wavelets, self._given_prior = traces.wavelets(wavelet), prior
+            self._scale_std = as_working(prior.pop("scale"), "the prior of scale")
+            if not (is_traced(self._scale_std) or self._scale_std > 0):
+                raise ValueError(f"the prior of scale must be positive, not {self._scale_std:g}")
+        self._pulses, self._given_prior = traces.wavelets(wavelet), prior
+        length = self._pulses.shape[1]
+        if length * len(self.names) > _LARGEST_BLOCK:
+            raise ValueError(
+                f"the wavelet's {length} samples times {len(self.names)} free fields exceed the "
+                f"limit of {_LARGEST_BLOCK}; shorten the wavelet, or resample more coarsely"
+            )
+        self.wavelets = namespace(self._pulses).broadcast_to(self._pulses, (traces.count, length))
         self.prior = self._prior_about(background)
-        self.noise = sigma if isinstance(sigma, GatherNoise | Noise | None) else GatherNoise(sigma)
-        is_own = (
-            isinstance(forward, ForwardModel)
-            or isinstance(sigma, Noise)
-            or isinstance(prior, Prior)
-        )
-        self._padding = Padding.of(traces, background.shape[-1], not is_own)
-        blocking = self._blocking(is_own)
-        self.problem = self._problem()
-        self.solvers = self._solvers(blocking)
+        self.noise = sigma if isinstance(sigma, Noise | None) else GatherNoise(sigma)
+        # A user's part is written for the size of the user's data.
+        self._is_own_noise = not isinstance(self.noise, GatherNoise | None)
+        is_own = isinstance(forward, ForwardModel) or not isinstance(self.prior, GatherPrior)
+        self._is_padded = not (is_own or self._is_own_noise)
+        self.padding = Padding.of(traces, background.shape[-1], self._is_padded)
+        self.objective = self._objective(covariance == "exact", tolerance)
 
     def convolution(self, routine: Callable[..., rt.Coefficients]) -> Convolution:
         """The forward model that has this routine, for padded gathers."""
-        padding = self._padding
-        wavelets = self.wavelets[padding.sources]
-        return Convolution.at(padding.traces(self.traces), wavelets, routine, padding.is_inside)
+        traces, pulses = self.padding.traces(self.traces), self._pulses
+        mode = traces.modes if traces.is_named else traces.modes[0]
+        if len(pulses) > 1:
+            pulses = pulses[self.padding.sources]
+        wavelet = traces.unflatten(pulses) if len(pulses) > 1 else pulses[0]
+        theta, phi = (x.reshape(traces.shape) for x in (traces.theta, traces.phi))
+        return _working(
+            PaddedConvolution(self.padding.is_inside, theta, wavelet, phi, routine, mode)
+        )
 
     def check_background(self) -> None:
         """Refuse a background with which no gather could be fitted."""
         for name, log in self.logs.items():
+            if is_traced(log):
+                continue
             gaps = ~np.isfinite(log) if name in self.names else np.isnan(log)
             if gaps.any(axis=-1).all():
                 where = np.argwhere(gaps)[0]
@@ -120,11 +142,12 @@ class GatherInversion:
 
     def check_amplitudes(self, observed: Data) -> None:
         """Refuse data of which every gather is far stronger than the wavelet allows."""
-        batch = self._batch(observed, None)
-        # The first gather nearly always settles it.
-        for rows in (slice(1), slice(None)):
-            peaks = _peaks(batch.observed[rows])
-            if not (peaks.size and np.all(np.isfinite(peaks) & (peaks > self._limit(batch)))):
+        if is_traced(observed, self.objective.loudest):
+            return
+        flat = np.reshape(observed, (-1, math.prod(observed.shape[-2:])))
+        for rows in (slice(1), slice(None)):  # The first gather nearly always settles it.
+            peaks = np.fmax.reduce(np.abs(flat[rows]), axis=1)
+            if not (peaks.size and np.all(np.isfinite(peaks) & (peaks > self.objective.loudest))):
                 return
         raise ValueError(
             f"the data reach {peaks.max():.3g}, but the wavelet only "
@@ -137,195 +160,186 @@ class GatherInversion:
 
         A `background` replaces the first one for these gathers, and must be of its class.
         """
-        batch, outcome, is_fitted = self.prepare(observed, background)
-        for rows in batch.chunks(is_fitted):
-            put(outcome, rows, self.solvers.fit(batch.gathers(rows)))
-        return self.result(batch, outcome, background)
+        gathers = self.gathers(observed, background)
+        outcome = fit_everywhere(self.objective, gathers, self.objective.work(gathers))
+        return self.result(gathers, outcome, background)
 
-    def prepare(
-        self, observed: Data, background: rt.Medium | None, only: Rows | None = None
-    ) -> tuple[Batch, Outcome, Bool[np.ndarray, " gathers"]]:
-        """The gathers with their noise, an outcome to fill in, and which of them can be fitted."""
-        batch = self._batch(observed, background)
-        peaks = _peaks(batch.observed)
-        has_data = (peaks > 0) | ((peaks == 0) & (self.noise is not None and not self.fits_scale))
-        is_fitted = has_data & (peaks < self._limit(batch))
-        if only is not None:
-            is_fitted &= np.isin(np.arange(batch.count), only)
-        expect = self.solvers.expected_power if self.solvers.is_fast else None
-        for rows in batch.chunks(is_fitted):
-            if self.noise is None:
-                batch.estimate_noise(rows, expect)
-            if self.fits_scale and self.scale_std == np.inf:
-                usual = _USUAL_REFLECTION * np.linalg.norm(self.wavelets, axis=1).mean()
-                rms = np.sqrt(np.nanmean(batch.observed[rows] ** 2, axis=(1, 2)))
-                batch.log_scale[rows] = np.log(rms / usual)
-        status = np.where(has_data, Status.NOT_FINITE, Status.NO_DATA)
-        return batch, Outcome.blank(status, batch.spread, batch.observed), is_fitted
+    def gathers(self, observed: Data, background: rt.Medium | None) -> Gather:
+        """Padded, and with the same leading axes. What they share is not copied."""
+        medium = self.background if background is None else background
+        try:
+            shape = np.broadcast_shapes(observed.shape[:-2], medium.shape[:-1])
+        except ValueError:
+            raise ValueError(
+                f"observed holds locations of shape {observed.shape[:-2]}, but the background "
+                f"{medium.shape[:-1]}; give one background, or one for each location"
+            ) from None
+        if 0 in shape:
+            raise ValueError(f"there are no gathers: the locations have the shape {shape}")
+        samples, observed = medium.shape[-1], as_working(observed, "observed")
+        sigma = self._sigma(shape, samples)
+        if is_traced(sigma) or not np.all(np.isfinite(sigma) & (sigma > 0)):
+            xp = namespace(observed, sigma)
+            if xp is np and np.any((sigma <= 0) & ~np.isnan(observed)):
+                raise ValueError(f"sigma must be positive, not {np.nanmin(sigma):g}")
+            observed = xp.where(xp.isfinite(sigma), observed, np.nan)
+            sigma = namespace(sigma).where(sigma < 0, 0, sigma)
+        unit = _stacked(self._units(medium), "the prior of", (*shape, samples))
+        logs = {n: as_working(log, n) for n, log in logs_of(medium, "background").items()}
+        observed, sigma, logs, unit = self.padding.gathers(Gather(observed, sigma, logs, unit))
 
-    def result(self, batch: Batch, outcome: Outcome, background: rt.Medium | None) -> GatherFit:
-        is_fitted = ~np.isin(outcome.status, [Status.NO_DATA, Status.NOT_FINITE])
-        outcome.forget(~is_fitted)
-        sigma = np.full_like(outcome.misfit, np.nan)
-        for rows in batch.chunks(is_fitted):
-            sigma[rows] = batch.rms_sigma(rows)
-            if isinstance(self.noise, Noise):  # The level that its whitening implies.
-                residual = outcome.predicted[rows] - batch.observed[rows]
-                rms = np.sqrt(np.nanmean(residual**2, axis=(1, 2)))
-                sigma[rows] = rms / np.maximum(outcome.misfit[rows], np.finfo(rms.dtype).tiny)
-            elif self.noise is not None and (self.noise.wavelet_error or self.noise.data_rms):
-                parts = outcome.covariance[rows], outcome.departures[rows], batch.observed[rows]
-                outcome.covariance[rows] = widened(self.noise, *parts)
+        def spread(array: Any, own_axes: int) -> Any:
+            return namespace(array).broadcast_to(array, shape + array.shape[-own_axes:])
 
-        def in_shape(array: np.ndarray) -> np.ndarray:
-            return array.reshape(batch.shape + array.shape[1:])
+        logs = {name: spread(log, 1) for name, log in logs.items()}
+        return Gather(spread(observed, 2), spread(sigma, 2), logs, spread(unit, 2))
 
+    def result(self, gathers: Gather, outcome: Outcome, background: rt.Medium | None) -> GatherFit:
+        prior = self.prior if background is None else self._prior_about(background)
+        is_returnable = all(map(np.isscalar, Closed(prior).others)) or not is_traced(outcome)
         return GatherFit(
             names=self.names,
             background=self.background if background is None else background,
-            prior=self.prior if background is None else self._prior_about(background),
-            sigma=in_shape(sigma)[()],
+            prior=prior if is_returnable else _ClosedPrior(Closed(prior)),
+            sigma=outcome.sigma[()],
+            _objective=Closed(self.objective),
             _traces=self.traces,
-            _fits_scale=self.fits_scale,
-            _outcome=jax.tree.map(in_shape, outcome),
-            _spread=in_shape(batch.spread),
-            _prior_variance=self._prior_variance(),
-            _resolve=partial(self._resolution, batch, outcome),
+            _gathers=gathers,
+            _outcome=outcome,
+            _padding=self.padding,
         )
 
-    @usual_rules()
-    def _resolution(self, batch: Batch, outcome: Outcome) -> Float[np.ndarray, "gathers ..."]:
-        resolution = np.zeros_like(outcome.covariance)
-        with jax.enable_x64(resolution.dtype == np.float64):
-            for rows in batch.chunks(np.isfinite(outcome.misfit)):
-                gathers = batch.gathers(rows)._replace(log_scale=np.log(outcome.scale[rows]))
-                if not self.linear:
-                    gathers = gathers._replace(start=outcome.departures[rows])
-                resolution[rows] = self.solvers.resolution(gathers)
-        return resolution
-
-    def _blocking(self, is_dense: bool) -> Blocking:
-        samples, length = self._padding.padded_samples, self.wavelets.shape[1]
-        lags = ESTIMATED_LAGS if self.noise is None else 0
-        lags = len(self.noise.time_correlation) if isinstance(self.noise, GatherNoise) else lags
-        if is_dense:
-            if samples * len(self.names) > _LARGEST_BLOCK:
-                raise ValueError(
-                    f"{samples} samples times {len(self.names)} free fields exceed the limit of "
-                    f"{_LARGEST_BLOCK} for a forward model, prior or noise of your own; fit a "
-                    "shorter window"
-                )
-            return Blocking(samples, length, lags + 1, 1, is_dense=True)
-        if length * len(self.names) > _LARGEST_BLOCK:
-            raise ValueError(
-                f"the wavelet's {length} samples times {len(self.names)} free fields exceed the "
-                f"limit of {_LARGEST_BLOCK}; shorten the wavelet, or resample more coarsely"
-            )
-        assert isinstance(self.prior, GatherPrior)
-        return Blocking(samples, length, lags + 1, len(self.prior.time_correlation) + 1)
-
-    def _problem(self) -> GatherProblem:
-        forward: ForwardModel[Any]
-        if isinstance(self.forward, ForwardModel):
-            model = _traceable(self.forward, "predict")
-            forward = Flattened(model, self.traces.shape, self.traces.keys)
+    def _objective(self, wants_exact: bool, tolerance: float) -> Objective:
+        traces, samples = self.padding.traces(self.traces), self.padding.padded_samples
+        template, zeros = template_of(self.background), as_working(np.zeros(samples), "samples")
+        forward: Any = self.forward
+        if not isinstance(forward, ForwardModel):
+            forward = self.convolution(forward)
+        if not getattr(self.forward, "__module__", "").startswith("jaxrt."):
+            first = {n: x.reshape(-1, x.shape[-1])[0] for n, x in self.logs.items()}
+            example = template.replace(**{n: self.padding.logs(x) for n, x in first.items()})
+            forward = as_part(forward, "predict", example)
+        prior: Any = self.prior
+        if is_standardized := hasattr(prior, "standardized"):
+            prior = prior.standardized()[1]
         else:
-            forward = self.convolution(self.forward)
-        prior: Prior
-        if isinstance(self.prior, Prior):
-            units = jnp.array(list(self._spreads(None).values()))[:, None]
-            prior = Rescaled(_traceable(self.prior, "whiten"), units)
-        else:
-            prior = LogPrior.of(self.prior, self._padding.is_inside)
-        noise = _traceable(self.noise, "whiten") if isinstance(self.noise, Noise) else None
-        is_linked = self.noise is None or getattr(self.noise, "correlation_angle", 0) > 0
-        sectors = (
-            Sectors.of(self._padding.traces(self.traces))
-            if is_linked and len(self.wavelets) > 1
-            else None
+            prior = as_part(prior, "whiten", np.tile(zeros, (len(self.names), 1)))
+        noise: Any = self.noise
+        widening = None
+        if self._is_own_noise:
+            noise = as_part(noise, "whiten", np.tile(zeros, (traces.count, 1)))
+        elif noise is not None:
+            if is_traced(noise.wavelet_error) or noise.wavelet_error or noise.data_rms is not None:
+                widening = _working(replace(noise, sigma=1.0, theta=None, phi=None))
+            noise = GatherNoise(1.0, noise.correlation_angle, noise.time_correlation)
+            if is_traced(noise.correlation_angle) or noise.correlation_angle:
+                noise = replace(noise, theta=traces.every_theta, phi=traces.sector)
+            noise = _working(noise)
+        usual = 2 * self._pulses.shape[1], _USUAL_REACH, _USUAL_REACH
+        stated = [getattr(part, "reach_in_samples", None) for part in (forward, noise, prior)]
+        stated[1] = ESTIMATED_LAGS if noise is None else stated[1]
+        of_forward, of_noise, of_prior = (
+            guess if own is None else int(own) for own, guess in zip(stated, usual, strict=True)
         )
-        coordinates = Coordinates(self.background, self.names)
-        return GatherProblem(
-            forward, prior, noise, sectors, coordinates, jnp.asarray(self._padding.is_inside)
+        return Objective(
+            template=template,
+            coordinates=Coordinates(self.background, self.names),
+            traces=_working(traces),
+            forward=forward,
+            noise=noise,
+            prior=prior,
+            is_inside=self.padding.is_inside,
+            loudest=as_working(self._loudest(), "wavelet"),
+            widening=widening,
+            scale_prior=self._scale_prior(),
+            method=LevenbergMarquardt(self.max_steps, tolerance=0.0, first_damping=0.0),
+            tolerance=as_working(tolerance, "tolerance"),
+            wants_exact=np.array(wants_exact),
+            is_linear=np.array(self.linear),
+            reach=Reach(of_forward, of_noise, of_prior, None not in stated),
+            is_padded=self._is_padded,
+            is_standardized=is_standardized,
+            is_noise_described=not self._is_own_noise,
         )
 
-    def _solvers(self, blocking: Blocking) -> Solvers:
-        # The last step lowers the cost by half its square for each unknown; a datum costs a half.
-        tolerance = _LAST_DAMPED_STEP**2 * len(self.names) / len(self.wavelets)
-        method = None if self.linear else LevenbergMarquardt(jnp.asarray(self.max_steps), tolerance)
-        scale_precision = jnp.asarray(self.scale_std**-2.0) if self.fits_scale else None
-        direct = Direct(
-            self.problem, method, Task(np.bool_(self.linear)), scale_precision, blocking
-        )
-        traces = self._padding.traces(self.traces)
-        return Solvers(direct, self._padding, traces, self._typical_gather(), self.noise is None)
+    def _prior_about(self, background: rt.Medium) -> Prior:
+        given = self._given_prior
+        if isinstance(given, Prior) and not isinstance(given, GatherPrior):
+            return given
+        return complete_prior(given, self.names, background, self._pulses)
 
-    def _typical_gather(self) -> Gather:
-        spreads, axes = self._spreads(None), len(self.background.shape) - 1
-        shape = np.broadcast_shapes(self.background.shape[-1:], *map(np.shape, spreads.values()))
-        spread = stacked_spreads(spreads, shape)
-        spreads = dict(zip(spreads, _typical(spread, spread.ndim - 2), strict=True))
-        medium = jax.tree.map(lambda leaf: _typical(leaf, axes), self.background.broadcast())
-        nothing = np.zeros((len(self.wavelets), shape[-1]))
-        return Batch(nothing, medium, spreads, None, self.traces).gathers(np.zeros(1, int))
-
-    def _prior_about(self, background: rt.Medium) -> GatherPrior | Prior:
-        if isinstance(self._given_prior, Prior):
-            return self._given_prior
-        return complete_prior(self._given_prior, self.names, background, self.wavelets)
-
-    def _spreads(self, background: rt.Medium | None) -> Mapping[str, Any]:
+    def _units(self, background: rt.Medium) -> dict[str, Any]:
         """The unit of each field's unknowns."""
-        prior = self.prior if background is None else self._prior_about(background)
-        if isinstance(prior, GatherPrior):
-            return prior.std
-        return {n: np.max(typical_change(self.background, n)) for n in self.names}
+        prior = self.prior if background is self.background else self._prior_about(background)
+        if hasattr(prior, "standardized"):
+            return dict(zip(self.names, prior.standardized()[0], strict=True))
+        changes = {name: typical_change(background, name) for name in self.names}
+        return {
+            n: namespace(x).max(x, axis=-1, keepdims=True) if np.ndim(x) else x
+            for n, x in changes.items()
+        }
 
-    def _prior_variance(self) -> Float[np.ndarray, "#free #samples"]:
-        if isinstance(self.prior, GatherPrior):
-            return np.ones((1, 1))
-        like = jnp.zeros((len(self.names), self.background.shape[-1]))
-        precision = np.asarray(dense_curvature(self.problem.prior.whiten, like).diagonal[0], float)
-        # A prior may leave some directions open, as one on roughness alone does.
-        guard = 1e-12 * max(precision.max(), 1) * np.eye(like.size)
-        return np.abs(np.diag(np.linalg.inv(precision + guard))).reshape(like.shape)
+    def _sigma(self, locations: tuple[int, ...], samples: int) -> Data:
+        """With only those axes of the locations along which it varies."""
+        sigma = self.noise.sigma if isinstance(self.noise, GatherNoise) else 1.0
+        modes, given = self.traces.modes, (*self.traces.shape, samples)
+        if not isinstance(sigma, Mapping):
+            sigma = dict.fromkeys(modes, sigma)
+        elif not self.traces.is_named or set(sigma) != set(modes):
+            keys = modes if self.traces.is_named else None
+            raise ValueError(f"sigma has the keys {list(sigma)}, but observed has {keys}")
+        by_mode = _stacked(
+            {mode: sigma[mode] for mode in modes}, "sigma of", locations + given, len(given)
+        )
+        return by_mode.reshape(*by_mode.shape[: -len(given) - 1], self.traces.count, samples)
 
-    def _batch(self, observed: Data, background: rt.Medium | None) -> Batch:
-        noise = GatherNoise(1.0) if isinstance(self.noise, Noise) else self.noise
-        medium = self.background if background is None else background
-        return Batch(observed, medium, self._spreads(background), noise, self.traces)
-
-    def _limit(self, batch: Batch) -> float:
-        """An amplitude that no medium gives with this wavelet and noise."""
+    def _loudest(self) -> Any:
         if self.fits_scale or isinstance(self.forward, ForwardModel):
             return np.inf
-        noise = batch.largest_sigma if isinstance(self.noise, GatherNoise) else 0
-        return _LARGEST_REFLECTION * (np.abs(self.wavelets).sum(axis=1).max() + noise)
+        sigmas = jax.tree.leaves(self.noise.sigma) if isinstance(self.noise, GatherNoise) else []
+        xp = namespace(self._pulses, sigmas)
+        noise = sum(
+            xp.max(xp.nan_to_num(xp.asarray(x, float), posinf=0), initial=0) for x in sigmas
+        )
+        return _LARGEST_REFLECTION * (xp.abs(self._pulses).sum(axis=1).max() + noise)
+
+    def _scale_prior(self) -> Any:
+        if not self.fits_scale:
+            return None
+        xp = namespace(self._pulses, self._scale_std)
+        usual = _USUAL_REFLECTION * xp.linalg.norm(self._pulses, axis=1).mean()
+        return as_working(xp.stack([xp.asarray(self._scale_std**-2.0), usual]), "wavelet")
 
 
-class _Predicting(eqx.Module):
-    predict: Any
+class _ClosedPrior(NamedTuple):
+    """A user's prior that holds more than arrays, as `jit` can return it."""
+
+    closed: Closed
+
+    def whiten(self, departure: Any) -> Any:
+        return self.closed.value.whiten(departure)
 
 
-class _Whitening(eqx.Module):
-    whiten: Any
+def _working(part: Any) -> Any:
+    """With its numbers as arrays, so that other values of them compile nothing."""
+    return jax.tree.map(
+        lambda x: x if np.result_type(x).kind == "b" else as_working(x, "a setting"), part
+    )
 
 
-def _traceable(part: Any, method: str) -> Any:
-    """An object that is no pytree is compiled anew for each fit, since it may have changed."""
-    if isinstance(part, eqx.Module):
-        return part
-    function = as_pytree(lambda value: getattr(part, method)(value))
-    return _Predicting(function) if method == "predict" else _Whitening(function)
-
-
-def _peaks(observed: Data) -> Float[np.ndarray, "..."]:
-    """The largest amplitude of each gather; NaN if it has none."""
-    return np.fmax(np.fmax.reduce(observed, (-2, -1)), -np.fmin.reduce(observed, (-2, -1)))
-
-
-def _typical(values: Any, location_axes: int) -> np.ndarray:
-    """The median of some of the locations. NaN sorts last, so a few gaps do no harm."""
-    flat = np.asarray(values).reshape(-1, *values.shape[location_axes:])
-    some = flat[:: max(1, len(flat) // _TYPICAL_OF)]
-    return np.sort(some, axis=0)[(len(some) - 1) // 2] if len(some) else np.ones(flat.shape[1:])
+def _stacked(
+    values: Mapping[str, Any], label: str, shape: tuple[int, ...], own_axes: int = 1
+) -> Any:
+    """On a new axis before the last `own_axes`, with only the leading axes that some have."""
+    parts = [as_working(value, f"{label} {name}") for name, value in values.items()]
+    for name, part in zip(values, parts, strict=True):
+        if part.ndim > len(shape) or any(
+            size not in (1, wanted)
+            for size, wanted in zip(part.shape[::-1], shape[::-1], strict=False)
+        ):
+            raise ValueError(
+                f"{label} {name} has shape {part.shape}, which does not broadcast to {shape}; "
+                "the last axis is time"
+            )
+    common, xp = np.broadcast_shapes(shape[-own_axes:], *(x.shape for x in parts)), namespace(parts)
+    return xp.stack([xp.broadcast_to(part, common) for part in parts], axis=-own_axes - 1)

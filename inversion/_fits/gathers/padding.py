@@ -1,20 +1,20 @@
 """A few sizes of gather, so that a shorter window or a few angles fewer compile nothing new.
 
-Added traces and samples have no weight, no reflections and no prior, and so change no result.
+Added traces and samples have no data and no reflections, and so change no result.
 """
 
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
 from inversion._data.traces import Traces
-from inversion._fits.gathers.problem import Gather, Outcome
+from inversion._fits.gathers.objective import Gather
+from inversion._solver.series import SHORT
+from jaxrt.extend import namespace
 
-SHORTEST = 128
 _SAMPLE_STEP, _ANGLE_STEP = 256, 8
 _FEW_ANGLES = 4  # So few are stacks, whose number stays as it is.
 
@@ -34,7 +34,7 @@ class Padding:
         angles = padded_angles = len(traces.theta)
         size = samples
         if is_wanted:
-            size = SHORTEST if samples <= SHORTEST else _rounded_up(samples, _SAMPLE_STEP)
+            size = SHORT if samples <= SHORT else _rounded_up(samples, _SAMPLE_STEP)
             padded_angles = angles if angles <= _FEW_ANGLES else _rounded_up(angles, _ANGLE_STEP)
         return cls(angles, samples, padded_angles, size, len(traces.modes))
 
@@ -49,52 +49,33 @@ class Padding:
         return (own + self.angles * np.arange(self.modes)[:, None]).ravel()
 
     def traces(self, traces: Traces) -> Traces:
+        if self.padded_angles == self.angles:
+            return traces
         own = self.sources[: self.padded_angles]
         return replace(traces, theta=traces.theta[own], phi=traces.phi[own], shape=own.shape)
 
     def gathers(self, gathers: Gather) -> Gather:
-        return gathers._replace(
-            observed=self._data(gathers.observed),
-            weight=self._data(gathers.weight),
-            background=jax.tree.map(lambda leaf: self._logs(leaf, 1, "edge"), gathers.background),
-            spread=self._logs(gathers.spread, 2, "edge"),
-            start=self._logs(gathers.start, 2, "constant"),
+        logs = {name: self.logs(log) for name, log in gathers.logs.items()}
+        data = self._data(gathers.observed, np.nan), self._data(gathers.sigma, 1)
+        return Gather(*data, logs, self.logs(gathers.unit))
+
+    def logs(self, values: Any) -> Any:
+        widths = [(0, 0)] * (values.ndim - 1) + [(0, self.padded_samples - self.samples)]
+        return namespace(values).pad(values, widths, "edge") if widths[-1][1] else values
+
+    def cropped_data(self, data: Any) -> Any:
+        by_mode = data.reshape(*data.shape[:-2], self.modes, self.padded_angles, -1)
+        return by_mode[..., : self.angles, : self.samples].reshape(
+            *data.shape[:-2], -1, self.samples
         )
 
-    def along_time(self, values: np.ndarray) -> np.ndarray:
-        return self._logs(values, values.ndim - 1, "edge")
-
-    def cropped_data(self, data: np.ndarray) -> np.ndarray:
-        by_mode = data.reshape(len(data), self.modes, self.padded_angles, -1)
-        return by_mode[..., : self.angles, : self.samples].reshape(len(data), -1, self.samples)
-
-    def cropped(self, outcome: Outcome) -> Outcome:
-        return outcome._replace(
-            departures=outcome.departures[..., : self.samples],
-            covariance=outcome.covariance[..., : self.samples],
-            predicted=self.cropped_data(outcome.predicted),
+    def _data(self, data: Any, fill: float) -> Any:
+        by_mode = data.reshape(*data.shape[:-2], self.modes, self.angles, self.samples)
+        extra = [(0, self.padded_angles - self.angles), (0, self.padded_samples - self.samples)]
+        padded = namespace(data).pad(
+            by_mode, [(0, 0)] * (data.ndim - 1) + extra, constant_values=fill
         )
-
-    def _data(self, data: np.ndarray) -> np.ndarray:
-        by_mode = data.reshape(len(data), self.modes, self.angles, self.samples)
-        extra = {2: self.padded_angles - self.angles, 3: self.padded_samples - self.samples}
-        return _padded(by_mode, extra, "constant").reshape(len(data), -1, self.padded_samples)
-
-    def _logs(self, values: np.ndarray, axis: int, mode: str) -> np.ndarray:
-        return _padded(values, {axis: self.padded_samples - self.samples}, mode)
-
-
-def _padded(values: np.ndarray, extra: dict[int, int], mode: Any) -> np.ndarray:
-    """What all gathers share stays one array."""
-    if not any(extra.values()):
-        return values
-    widths = [(0, extra.get(axis, 0)) for axis in range(values.ndim)]
-    padded = np.pad(values if values.strides[0] else values[:1], widths, mode)
-    return (
-        padded
-        if values.strides[0]
-        else np.broadcast_to(padded[0], (len(values), *padded.shape[1:]))
-    )
+        return padded.reshape(*data.shape[:-2], -1, self.padded_samples)
 
 
 def _rounded_up(count: int, step: int) -> int:

@@ -4,27 +4,29 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
 import scipy.ndimage
-from jaxtyping import Bool
+from jaxtyping import Float
 
 import jaxrt as rt
 from inversion._fits.gathers.approximation import checked_against_exact
-from inversion._fits.gathers.batch import Batch, Data, Rows
 from inversion._fits.gathers.fit import FREE, MAX_STEPS, checked_inputs
-from inversion._fits.gathers.inversion import Forward, GatherInversion
-from inversion._fits.gathers.problem import Outcome
+from inversion._fits.gathers.inversion import Data, Forward, GatherInversion
 from inversion._fits.gathers.result import GatherFit
-from inversion._fits.gathers.solvers import put
-from inversion._fits.gathers.two_parts import fit_in_two_parts
-from inversion._solver.status import Status
-from inversion._statistics.coupling import Coupling, Split, measure
+from inversion._fits.gathers.section_objective import Neighbours
+from inversion._solver.batching import compiled
+from inversion._statistics.autoregression import innovation_filters
+from inversion._statistics.coupling import Coupling, measure
 from inversion._statistics.gather_noise import GatherNoise
-from inversion._statistics.section_traces import Section
-from inversion._tracing import usual_rules
-from jaxrt.extend import Reals
+from inversion._statistics.lateral import Path, Paths
+from inversion._statistics.section_traces import SectionTraces
+from inversion._tracing import as_working, usual_rules
+from jaxrt.extend import Reals, is_traced
 
 _MEASURED_SIDE = {1: 1024, 2: 40}  # The coupling is measured on so many traces along each axis.
+_BED = 0.3  # The standard deviation of a window that holds one bed, in periods.
+_CONTRAST_SHARE = 0.3  # Of the prior variance follows the beds, if no noise is coherent.
 
 
 def fit_section(
@@ -44,12 +46,11 @@ def fit_section(
 ) -> GatherFit:
     """Fit a line or a volume of angle gathers, with neighbours coupled along the reflectors.
 
-    The rock is taken as the sum of a part that is continuous along the dips and a local part. The
-    first is the average along the dips of fits that trust each gather as much as that average
-    deserves. The second is fitted to what the first leaves of each gather. How signal and
-    noise divide between the two is measured about every sample, so the coupling loosens at faults
-    and at local anomalies. Noise that is coherent from trace to trace is not reduced, and does not
-    narrow the intervals. The other arguments are those of `fit_gather`.
+    It minimises one objective for all gathers, in which the rock's departures and the noise are
+    each a first-order autoregression along the dips. Their correlations, the dips, the breaks at
+    faults and where the strong beds lie are first measured from the data, so it cannot be traced.
+    Noise that is coherent from trace to trace is not reduced, and does not narrow the intervals.
+    The other arguments are those of `fit_gather`.
 
     Args:
         observed: An array (x, angles, samples) or (x, y, angles, samples) on a regular grid, or a
@@ -64,8 +65,8 @@ def fit_section(
         lateral: The rock's correlation length along the reflectors, in traces: one, or one for
             each axis. 0 leaves an axis uncoupled, and None measures it.
         forward: `exact`, any function like it, or a `ForwardModel`.
-        max_steps: The limit on the steps for the local part.
-        linear: Take one step for each part.
+        max_steps: The limit on the steps.
+        linear: Linearize the forward model about the background.
 
     Returns:
         What `fit_gather` gives. Its `lateral` holds the correlation lengths.
@@ -91,97 +92,118 @@ def fit_section(
     )
     _check(inversion, data)
     lengths = _lengths(lateral, data.ndim - 2)
-    with usual_rules():
-        prepared = inversion.prepare(data, None)
-        fit = _fit(inversion, prepared, _measure(inversion, prepared, lengths), None, None)
-    return checked_against_exact(inversion, data, fit)
+    alone = inversion.fit(data)
+    return checked_against_exact(
+        inversion, _couple(inversion, alone, _measure(inversion, alone, lengths))
+    )
 
 
-@usual_rules()
 def measure_coupling(
-    inversion: GatherInversion,
-    observed: Data,
-    lateral: float | Sequence[float] | None = None,
-    background: rt.Medium | None = None,
+    inversion: GatherInversion, observed: Data, lateral: Any, background: rt.Medium | None
 ) -> Coupling:
     """The coupling of a survey, from one tile of it."""
     _check(inversion, observed)
     lengths = _lengths(lateral, observed.ndim - 2)
-    return _measure(inversion, inversion.prepare(observed, background), lengths)
+    return _measure(inversion, inversion.fit(observed, background), lengths)
 
 
-@usual_rules()
 def fit_coupled(
-    inversion: GatherInversion,
-    observed: Data,
-    coupling: Coupling,
-    background: rt.Medium | None = None,
-    only: Bool[np.ndarray, "*places"] | None = None,
+    inversion: GatherInversion, observed: Data, coupling: Coupling, background: rt.Medium | None
 ) -> GatherFit:
-    """Fit one tile. Gathers outside `only` lend their data, and get the status NO_DATA."""
-    return _fit(inversion, inversion.prepare(observed, background), coupling, background, only)
-
-
-Prepared = tuple[Batch, Outcome, Bool[np.ndarray, " gathers"]]
+    """Fit one tile."""
+    return _couple(inversion, inversion.fit(observed, background), coupling)
 
 
 def _measure(
-    inversion: GatherInversion, prepared: Prepared, lengths: Sequence[float] | None
+    inversion: GatherInversion, alone: GatherFit, lengths: Sequence[float] | None
 ) -> Coupling:
-    batch, _, is_fitted = prepared
-    rows, side = np.arange(batch.count).reshape(batch.shape), _MEASURED_SIDE[len(batch.shape)]
-    if is_fitted.any():  # About the live gather that is nearest their middle.
-        live = np.argwhere(is_fitted[rows])
+    """About the live gather that is nearest their middle."""
+    side, window = _MEASURED_SIDE[len(alone.shape)], (slice(None),) * len(alone.shape)
+    if len(live := np.argwhere(alone.converged)):
         middle = live[np.abs(live - live.mean(axis=0)).sum(axis=1).argmin()]
-        firsts = np.clip(middle - side // 2, 0, np.maximum(np.array(batch.shape) - side, 0))
-        rows = rows[tuple(slice(first, first + side) for first in firsts)]
-    section = _section(inversion, batch, is_fitted, rows)
-    return measure(section, lengths, isinstance(inversion.noise, GatherNoise))
+        firsts = np.clip(middle - side // 2, 0, np.maximum(np.array(alone.shape) - side, 0))
+        window = tuple(slice(first, first + side) for first in firsts)
+    return measure(
+        _traces(inversion, alone, window), lengths, isinstance(inversion.noise, GatherNoise)
+    )
 
 
-def _fit(
-    inversion: GatherInversion,
-    prepared: Prepared,
-    coupling: Coupling,
-    background: rt.Medium | None,
-    only: np.ndarray | None,
-) -> GatherFit:
-    batch, outcome, is_fitted = prepared
-    is_wanted = is_fitted if only is None else is_fitted & only.ravel()
-    outcome.status[is_fitted & ~is_wanted] = Status.NO_DATA
-    if any(coupling.decay) and is_wanted.any():
-        split = Split(
-            _section(inversion, batch, is_fitted, np.arange(batch.count).reshape(batch.shape)),
-            coupling,
-        )
-        window = [2 * reach + 1 for reach in coupling.reach]
-        is_near = scipy.ndimage.maximum_filter(is_wanted.reshape(batch.shape), window).ravel()
-        fit_in_two_parts(inversion, batch, split, is_fitted & is_near, is_wanted, outcome)
-        is_wanted = is_wanted & (outcome.status == Status.NOT_FINITE)
-    for rows in batch.chunks(is_wanted):  # A gather that its neighbours led astray is fitted alone.
-        put(outcome, rows, inversion.solvers.fit(batch.gathers(rows)))
+@usual_rules()
+def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) -> GatherFit:
+    """The joint fit. A gather that does not converge alone keeps that result, and lends no data."""
     lengths = " and ".join(f"{length:.3g}" for length in coupling.lateral)
     note = f"lateral correlation {lengths} traces; "
     note += f"{1 - coupling.incoherent:.0%} of the noise is coherent"
-    fit = inversion.result(batch, outcome, background)
-    return replace(fit, lateral=coupling.lateral, _notes=(note,))
+    alone = replace(alone, lateral=tuple(coupling.lateral), _notes=(note,))
+    is_coupled, padding = alone.converged, inversion.padding
+    if is_coupled.sum() < 2 or not any(coupling.lateral):
+        return alone
+
+    section, paths = _traces(inversion, alone), []
+    for steering in coupling.steering(section):
+        taps, link = (padding.logs(x)[..., None, :] for x in steering.filters())
+        paths.append(Path(taps, as_working(link * padding.is_inside, "link")))
+    correlations = jax.tree.map(lambda x: as_working(x, "lateral"), coupling.correlations)
+    neighbours = Neighbours(Paths(paths), correlations, is_coupled)
+
+    gathers, x = alone._gathers, np.asarray(neighbours.averaged(alone._outcome.x))
+    if inversion.objective.is_standardized:
+        share = _CONTRAST_SHARE * coupling.incoherent
+        wider = padding.logs(_contrast(x[..., : padding.samples], section, share))[..., None, :]
+        gathers, x = gathers._replace(unit=gathers.unit * wider), x / wider
+    start = alone._outcome._replace(x=x)
+    trends = as_working(padding.logs(section.trends()) * padding.is_inside, "trends")
+    joint = compiled(Neighbours.fit)(neighbours, inversion.objective, gathers, start, trends)
+
+    def chosen(new: Any, old: Any) -> np.ndarray:
+        return np.where(is_coupled.T, np.asarray(new).T, old.T).T
+
+    gathers = gathers._replace(unit=chosen(gathers.unit, alone._gathers.unit))
+    outcome = jax.tree.map(chosen, joint, alone._outcome)
+    return replace(alone, _gathers=gathers, _outcome=outcome, _section=neighbours)
 
 
-def _section(
-    inversion: GatherInversion, batch: Batch, is_fitted: np.ndarray, rows: Rows
-) -> Section:
-    """A gather that cannot be fitted lends nothing to its neighbours."""
-    data, weight = np.zeros((2, rows.size, *batch.observed.shape[1:]), np.float32)
-    flat = rows.ravel()
-    for some in batch.chunks(is_fitted & np.isin(np.arange(batch.count), flat)):
-        gathers, places = batch.gathers(some), np.searchsorted(flat, some)
-        data[places], weight[places] = gathers.observed, gathers.weight
-    data, weight = (x.reshape(*rows.shape, *x.shape[1:]) for x in (data, weight))
-    noise = batch.filters[rows, -1], batch.angle[rows]
-    return Section(data, weight, *noise, inversion.traces, inversion.wavelets)
+def _contrast(
+    x: Float[np.ndarray, "*places free samples"], section: SectionTraces, share: float
+) -> Float[np.ndarray, "*places samples"]:
+    """How strong the beds are. Its square has a mean of 1 over the live part of each trace."""
+    power = np.sum(np.gradient(x, axis=-1) ** 2, axis=-2)
+    power = scipy.ndimage.gaussian_filter1d(power, _BED * section.period)
+    say = np.sum(section.weight**2, axis=-2, dtype=x.dtype) + 1e-30
+    say /= say.max(axis=-1, keepdims=True)
+    usual = np.average(power, axis=-1, weights=say, keepdims=True)
+    return np.sqrt(1 + share * say * (power - usual) / (usual + 1e-30))
+
+
+def _traces(
+    inversion: GatherInversion, alone: GatherFit, window: tuple[slice, ...] = ()
+) -> SectionTraces:
+    """With the noise that the lone fits had. One that is a user's own counts as white."""
+    gathers, found = jax.tree.map(lambda leaf: leaf[window], (alone._gathers, alone._outcome))
+    is_used, noise = alone.converged[window], found.noise or inversion.objective.noise
+    if not isinstance(noise, GatherNoise):
+        noise = GatherNoise(found.sigma)
+    sigma, angle, *lags = (
+        np.where(is_used, x, 0)
+        for x in (noise.sigma, noise.correlation_angle, *noise.time_correlation)
+    )
+    data, stated = (inversion.padding.cropped_data(x) for x in (gathers.observed, gathers.sigma))
+    is_live = is_used[..., None, None] & ~np.isnan(data)
+    weight = is_live / np.where(is_live, stated * sigma[..., None, None], 1)
+    # One that is stated is the same everywhere.
+    every = np.reshape(lags, (len(lags), is_used.size)).T
+    distinct, which = np.unique(every, axis=0, return_inverse=True)
+    filters = np.array([innovation_filters(row)[-1] for row in distinct])[which]
+    filters, wavelets = filters.reshape(*is_used.shape, -1), np.asarray(inversion.wavelets)
+    data, weight = np.where(is_live, data, 0).astype(np.float32), weight.astype(np.float32)
+    return SectionTraces(data, weight, filters, angle, inversion.traces, wavelets)
 
 
 def _check(inversion: GatherInversion, data: Data) -> None:
+    if is_traced(data, inversion.objective, inversion.logs):
+        raise ValueError(
+            "fit_section measures the dips first, so it cannot be traced; fit_gather can"
+        )
     if data.ndim not in (3, 4):
         raise ValueError(
             f"observed holds locations of shape {data.shape[:-2]}; a section is (x, angles, "

@@ -36,6 +36,7 @@ class Contents:
         record: The settings that decide the result, by which a store knows its own run.
         notes: Further attributes, which decide nothing.
         statuses: The name of each code that a fit can end with.
+        incidental: Dotted names in the record that may differ in a run that resumes it.
     """
 
     record: dict[str, Any]
@@ -43,6 +44,7 @@ class Contents:
     variables: dict[str, Variable]
     statuses: dict[int, str]
     batch_size: int
+    incidental: frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -114,10 +116,8 @@ def _other_settings(path: Path, changed: list[str]) -> ValueError:
 
 
 def _changes(store: Store, contents: Contents) -> list[str]:
-    record = contents.record
-    if store.version == 1:  # Every later version of jaxrt takes these up.
-        record = record | {"jaxrt": store.record["jaxrt"]}
-    changed = list(_differences(store.record, record))
+    differences = _differences(store.record, contents.record)
+    changed = [name for name in differences if name not in contents.incidental]
     for name in LOCATION_WORDS:
         stored, values = store.read(name), contents.variables[name].values
         if stored is not None and not np.array_equal(stored, np.asarray(values)):

@@ -156,7 +156,8 @@ def _with_usual_correlations(
     prior: GatherPrior, background: rt.Medium, names: Sequence[str]
 ) -> GatherPrior:
     """A field that no well has logged follows a logged one, as it does in the default prior."""
-    pairs, known = dict(prior.correlation), list(prior.std)
+    pairs: dict[tuple[str, str], float] = dict(prior.correlation)
+    known = list(prior.std)
     for name in (name for name in names if name not in prior.std):
         for guide, value in background.parameters[name].correlation[:1]:
             for other in known * (guide in known):

@@ -1,12 +1,13 @@
-"""Taking up a store of format 1, which was begun before wells were shifted and ties validated.
+"""Taking up a store that another version of jaxrt began, which may have tied wells otherwise.
 
-The rest of its gathers must be fitted with the wavelet of the first. A long wavelet is recorded
-only as a digest, so it is measured here again, in the way that it was then.
+The rest of its gathers must be fitted with the wavelet, noise and prior of the first. Format 1
+records a long wavelet only as a digest, so that is measured here again, as it was then.
 """
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -27,13 +28,26 @@ Gather = Float[np.ndarray, "traces samples"]
 
 
 def resumed_job(path: str | os.PathLike[str], files: Sequence[Path], store: Path) -> Job | None:
-    """The job as it was meant when the store was begun; None unless that has format 1."""
+    """The job as it was meant when the store was begun; None if it is to be read as usual."""
     try:
         earlier = Store(store)
     except (ValueError, OSError):
         return None
-    if earlier.version != 1:
+    if earlier.version == 1:
+        return _of_first_format(path, files, earlier)
+    if earlier.record["jaxrt"] == version("jaxrt"):
         return None
+    job, wavelet = read_job(path, files), earlier.read("wavelet")
+    if wavelet is None or earlier.attributes.get("settings_file") != job.settings.source.text:
+        return job
+    found, (noise, prior) = job.calibration, _recorded(earlier.record)
+    if job.wells:
+        found = replace(found, sigma=noise or found.sigma, prior=prior or found.prior)
+    is_measured = job.wells or job.settings.wavelet.statistical
+    return replace(job, calibration=replace(found, wavelet=wavelet)) if is_measured else job
+
+
+def _of_first_format(path: str | os.PathLike[str], files: Sequence[Path], earlier: Store) -> Job:
     job = read_job(path, files, max_shift=0)
     free = job.settings.fit.free or FREE
     output = job.settings.output.model_copy(update={"derived": job.settings.output.derived or []})
@@ -45,17 +59,25 @@ def resumed_job(path: str | os.PathLike[str], files: Sequence[Path], store: Path
     )
 
 
-def _calibration(job: Job, record: dict[str, Any]) -> Calibration:
-    settings, noise, prior = job.settings, record["noise"], record["prior"]
+def _recorded(record: dict[str, Any]) -> tuple[GatherNoise | None, GatherPrior | None]:
+    """The noise and the prior, where they are held as numbers."""
+    noise, prior = record["noise"], record["prior"]
     pairs: Any = {tuple(pair.split(", ")): value for pair, value in prior["correlation"].items()}
-    is_scaled = settings.wavelet.scale is not None and job.calibrator.wavelet is not None
     is_measured = isinstance(noise, dict) and not any(isinstance(x, str) for x in noise.values())
     has_spreads = not any(isinstance(std, str) for std in prior["std"].values())
+    return (
+        GatherNoise(**noise) if is_measured else None,
+        GatherPrior(**prior | {"correlation": pairs}) if has_spreads else None,
+    )
+
+
+def _calibration(job: Job, record: dict[str, Any]) -> Calibration:
+    is_scaled = job.settings.wavelet.scale is not None and job.calibrator.wavelet is not None
+    noise, prior = _recorded(record)
     return Calibration(
         np.asarray(job.calibrator.wavelet) if is_scaled else _wavelet(job),
-        job.calibrator.stated_noise() or (GatherNoise(**noise) if is_measured else None),
-        job.calibrator.stated_prior()
-        or (GatherPrior(**prior | {"correlation": pairs}) if has_spreads else None),
+        job.calibrator.stated_noise() or noise,
+        job.calibrator.stated_prior() or prior,
         [replace(tie, logs=well.measured) for well, tie in job.tied_wells],
         is_stated=True,
     )
