@@ -22,14 +22,12 @@ from inversion._fits.kernels import layer_sensitivity, sensitivity
 from inversion._fits.picks import fit_interface, fit_layer
 from inversion._fits.shot import ShotFit, fit_shot
 from inversion._forward.protocols import ForwardModel, ParameterMap
-from inversion._io.checkshots import read_checkshots, write_checkshots
-from inversion._io.deviation import read_deviation
 from inversion._io.horizons import read_horizon
 from inversion._io.picks import read_picks
 from inversion._io.segy.export import export_segy
 from inversion._io.segy.gathers import read_gathers
 from inversion._io.wavelets import read_wavelet, write_wavelet
-from inversion._io.wells import read_well
+from inversion._io.wells import read_checkshots, read_deviation, read_well, write_checkshots
 from inversion._solver.nuts import sample_posterior
 from inversion._solver.posterior import Posterior
 from inversion._solver.solution import Rival, Solution

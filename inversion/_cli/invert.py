@@ -10,6 +10,7 @@ import numpy as np
 
 from inversion._cli import figures, options
 from inversion._cli.options import FILE
+from inversion._data.picks import Picks
 from inversion._fits.fit import Fit
 from inversion._fits.picks import fit_interface, fit_layer
 from inversion._fits.record import fit_as_json, write_fit
@@ -17,7 +18,7 @@ from inversion._forward.coefficients import Geometry, build_model
 from inversion._forward.theory import default_mode
 from inversion._io.fit_output import check_fit_output
 from inversion._io.model_file import ModelFile, read_model
-from inversion._io.picks import Picks, read_picks
+from inversion._io.picks import read_picks
 from inversion._solver.losses import LOSSES
 from inversion._solver.status import Status
 from inversion._tracing import free_names

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from inversion._io.atomic import atomic_path, check_writable
-from inversion._io.numerals import is_number
+from inversion._io.text.numerals import is_number
 
 FORMAT_VERSION = 1
 Locations = Mapping[str, list[str]]

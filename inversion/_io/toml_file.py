@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import pydantic
 
 from inversion._io.schema import Misspelt, Mistake, Table
-from inversion._io.text import MEGABYTE, read_text
+from inversion._io.text.decoding import MEGABYTE, read_text
 
 # The way to an entry: names of tables and keys, and positions in lists.
 Key = str | int

@@ -13,8 +13,8 @@ from jaxtyping import Float
 import jaxrt as rt
 from inversion._data.checkshots import Checkshots
 from inversion._io.atomic import atomic_path
-from inversion._io.checkshots import write_checkshots
 from inversion._io.segy.stack import write_stack
+from inversion._io.wells import write_checkshots
 
 _STACKS = {"near": 10, "mid": 22, "far": 34}
 # Each well's place, as shares of the inlines and crosslines, and how early its checkshots are in s.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import inversion as inv
-from inversion._io.text import read_text
+from inversion._io.text.decoding import read_text
 
 CLEAN = "theta,phi,rpp\n5,0,-0.125\n12.5,30,0.002\n20,60,0.25\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")

@@ -9,11 +9,11 @@ import jaxrt as rt
 from inversion._calibration.wavelets import statistical_wavelet
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._io.columns.units import find_unit
 from inversion._io.horizons import read_horizon
 from inversion._io.segy.gathers import read_gathers
 from inversion._io.settings_file import HorizonFile, SettingsFile
 from inversion._io.wavelets import read_wavelet
-from inversion._io.well_units import find_unit
 from inversion._survey.tile_fit import observed
 from jaxrt.extend import Reals
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from inversion._calibration.tie import WellTie
-from inversion._io.checkshots import write_checkshots
 from inversion._io.settings_output import write_settings
 from inversion._io.wavelets import write_wavelet
+from inversion._io.wells import write_checkshots
 from inversion._survey.job.reading import Job
 from inversion._survey.job.wells import SurveyWell
 

@@ -11,10 +11,8 @@ import jaxrt as rt
 from inversion._data.gathers import Gathers
 from inversion._data.logs import logs_of
 from inversion._data.well import Well
-from inversion._io.checkshots import read_checkshots
-from inversion._io.deviation import read_deviation
 from inversion._io.settings_file import SettingsFile, TableFile, WellTable
-from inversion._io.wells import read_well
+from inversion._io.wells import read_checkshots, read_deviation, read_well
 from inversion._survey.job.inputs import in_units, open_gathers
 from inversion._survey.tile_fit import observed
 

@@ -3,9 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
-from inversion._io.curve_names import is_slowness
-from inversion._io.curves import NULLS, Curve
-from inversion._io.well_units import Unit, units_of
+from inversion._io.columns.curves import NULLS, Curve
+from inversion._io.columns.names import is_slowness
+from inversion._io.columns.units import Unit, units_of
 
 # In SI units: what a sample can be, what the median of a log can be, and what it usually is.
 _POSSIBLE = {"vp": (100, 10_000), "vs": (20, 6000), "rho": (500, 8000)}

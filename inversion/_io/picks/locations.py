@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from jaxtyping import Float, Int
 
-from inversion._io.cells import Table
+from inversion._io.text.cells import Table
 
 Rows = Int[np.ndarray, " rows"]
 Axes = dict[str, Float[np.ndarray, " picks"]]

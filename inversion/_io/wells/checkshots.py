@@ -11,10 +11,17 @@ import scipy.optimize
 
 from inversion._data.checkshots import Checkshots, Datum
 from inversion._io.atomic import atomic_path
-from inversion._io.curve_names import QUANTITIES
-from inversion._io.curves import Choices, Curve, Values, check_keys, one_station_a_row, read_curves
-from inversion._io.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
-from inversion._io.well_units import Unit, units_of
+from inversion._io.columns.curves import (
+    Choices,
+    Curve,
+    Values,
+    check_keys,
+    one_station_a_row,
+    read_curves,
+)
+from inversion._io.columns.names import QUANTITIES
+from inversion._io.columns.units import Unit, units_of
+from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
 
 FORMAT_VERSION = 1
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from inversion._data.deviation import Deviation
-from inversion._io.curves import Choices, Curves, check_keys, one_station_a_row, read_curves
-from inversion._io.depths import DEPTHS, check_hole, depth_curves, downwards
-from inversion._io.well_units import units_of
+from inversion._io.columns.curves import Choices, Curves, check_keys, one_station_a_row, read_curves
+from inversion._io.columns.units import units_of
+from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards
 
 _ANGLES = ("inclination", "azimuth")
 _VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from inversion._io.curves import Curve, Curves, Values
+from inversion._io.columns.curves import Curve, Curves, Values
 
 DEPTHS = ("depth", "md", "tvd", "tvdss")
 

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from inversion._io.well_units import find_unit, is_any_unit, is_blank_unit
+from inversion._io.columns.units import find_unit, is_any_unit, is_blank_unit
 
 
 class Quantity(NamedTuple):

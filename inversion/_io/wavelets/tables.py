@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from inversion._io.atomic import atomic_path
-from inversion._io.cells import Table
-from inversion._io.table import read_table
-from inversion._io.text import MEGABYTE
-from inversion._io.well_units import find_unit, is_blank_unit
+from inversion._io.columns.units import find_unit, is_blank_unit
+from inversion._io.text.cells import Table
+from inversion._io.text.decoding import MEGABYTE
+from inversion._io.text.table import read_table
 from jaxrt.extend import Reals
 
 FORMAT_VERSION = 1

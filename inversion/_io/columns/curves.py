@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float, Int
 
-from inversion._io.cells import Table
-from inversion._io.curve_names import Meaning, meaning_of
-from inversion._io.las import Header, is_las, parse_las
-from inversion._io.table import parse_table
-from inversion._io.text import MEGABYTE, read_text
-from inversion._io.well_units import Unit, find_unit, is_blank_unit, units_of
+from inversion._io.columns.las import Header, is_las, parse_las
+from inversion._io.columns.names import Meaning, meaning_of
+from inversion._io.columns.units import Unit, find_unit, is_blank_unit, units_of
+from inversion._io.text.cells import Table
+from inversion._io.text.decoding import MEGABYTE, read_text
+from inversion._io.text.table import parse_table
 
 Choices = Mapping[str, str | int | None]
 Values = Float[np.ndarray, " rows"]

@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
-from inversion._io.cells import Record, Table, check_size, packed
-from inversion._io.numerals import is_number
-from inversion._io.text import MEGABYTE, numbered_lines, read_text_and_doubt
+from inversion._io.text.cells import Record, Table, check_size, packed
+from inversion._io.text.decoding import MEGABYTE, numbered_lines, read_text_and_doubt
+from inversion._io.text.numerals import is_number
 
 Lines = list[tuple[int, str]]
 NameTest = Callable[[str], bool]

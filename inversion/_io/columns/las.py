@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from inversion._extras import require
-from inversion._io.cells import Record, Table, check_size, packed
-from inversion._io.text import numbered_lines
-from inversion._io.well_units import find_unit, is_any_unit
+from inversion._io.columns.units import find_unit, is_any_unit
+from inversion._io.text.cells import Record, Table, check_size, packed
+from inversion._io.text.decoding import numbered_lines
 
 _START = re.compile(r"^\s*~[VW]", re.IGNORECASE | re.MULTILINE)
 _DATA = re.compile(r"^[ \t]*~(?:A|Log_Data).*$", re.IGNORECASE | re.MULTILINE)

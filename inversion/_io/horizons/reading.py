@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from inversion._data.horizon import Horizon
-from inversion._io.curves import NULLS, Choices, Curves, Values, check_keys, read_curves
-from inversion._io.well_units import find_unit, units_of
+from inversion._io.columns.curves import NULLS, Choices, Curves, Values, check_keys, read_curves
+from inversion._io.columns.units import find_unit, units_of
 
 _PLACES = ("inline", "crossline", "x", "y")
 _TIMES = ("twt", "time", "owt", "tvdss")  # The last is a column called Z.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from inversion._data.picks import Picks
-from inversion._io.cells import Table
-from inversion._io.pick_columns import Column, column_meaning
-from inversion._io.pick_locations import common_angles, locations_of
-from inversion._io.table import read_table
+from inversion._io.picks.locations import common_angles, locations_of
+from inversion._io.picks.pick_columns import Column, column_meaning
+from inversion._io.text.cells import Table
+from inversion._io.text.table import read_table
 
 _NULLS = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0)
 _DEGREES = {"": 1.0, "°": 1.0, "º": 1.0, "deg": 1.0, "degs": 1.0, "degree": 1.0, "degrees": 1.0}

@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 from jaxtyping import Float, Int
 
-from inversion._io.numerals import AmbiguousNumberError, decimal_marks, is_number, parse_number
+from inversion._io.text.numerals import AmbiguousNumberError, decimal_marks, is_number, parse_number
 
 Record = tuple[int, list[str]]  # A row's line number and its cells.
 

@@ -11,11 +11,11 @@ import numpy as np
 import jaxrt as rt
 from inversion._data.deviation import Deviation, extended
 from inversion._data.well import Well
-from inversion._io.curves import Choices, Curves, Values, check_keys, read_curves
-from inversion._io.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
-from inversion._io.deviation import read_deviation
-from inversion._io.well_logs import elastic_logs_in_si
-from inversion._io.well_units import units_of
+from inversion._io.columns.curves import Choices, Curves, Values, check_keys, read_curves
+from inversion._io.columns.units import units_of
+from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
+from inversion._io.wells.deviation import read_deviation
+from inversion._io.wells.elastic_logs import elastic_logs_in_si
 
 _LOGS = {"vp": "P-wave", "vs": "shear", "rho": "density"}
 
