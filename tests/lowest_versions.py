@@ -7,6 +7,8 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
     "project"
 ]
-extras = (project["optional-dependencies"][name] for name in ("netcdf", "sampling", "seismic"))
+extras = (
+    project["optional-dependencies"][name] for name in ("netcdf", "rms", "sampling", "seismic")
+)
 for requirement in sum(extras, project["dependencies"]):
     print("{}=={}".format(*re.fullmatch(r"([\w-]+)(?:\[.*])?>=([\d.]+)", requirement).groups()))

@@ -17,10 +17,10 @@ class _Mistake(click.ClickException):
     exit_code = 2
 
     def __init__(self, message: str) -> None:
-        super().__init__(_one_line(message))
+        super().__init__(one_line(message))
 
 
-def _one_line(message: object) -> str:
+def one_line(message: object) -> str:
     text = " ".join(str(message).split())
     return "".join(character if character.isprintable() else "?" for character in text)
 
@@ -28,7 +28,7 @@ def _one_line(message: object) -> str:
 @contextmanager
 def _plain_messages() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        click.echo(f"Warning: {_one_line(message)}", err=True)
+        click.echo(f"Warning: {one_line(message)}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)

@@ -12,12 +12,11 @@ from inversion._data.averaging import Samples, backus_average, window_mean
 from inversion._data.checkshots import Checkshots, Datum, check_datum
 from inversion._data.deviation import extended
 from inversion._data.relations import filled
+from inversion._data.speeds import KILOMETRES_BELOW, is_in_kilometres
 from inversion._data.traveltime import calibrated_time, sonic_time
 from jaxrt.extend import Reals
 
 _MOST_SAMPLES = 10_000_000
-# No rock is this slow in m/s, and no well this shallow in m.
-_KILOMETRES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ class Well:
                 f"only isotropic or VTI logs can be filled, not {type(medium).__name__}"
             )
         vp, logs, notes = np.asarray(medium.vp, float), {}, []
-        if not np.any(vp > _KILOMETRES):
+        if np.isnan(vp).all() or is_in_kilometres(vp):
             raise ValueError("the relations need a P velocity log, in m/s")
         for name, relation in {"vs": vs, "rho": rho}.items():
             log = np.asarray(getattr(medium, name), float)
@@ -237,7 +236,8 @@ class Well:
         else:
             vp = np.sqrt(np.real(medium.stiffness)[..., 2, 2] / medium.parameter_values["rho"])
         vp = np.broadcast_to(vp, self.medium.shape)
-        if 0 < np.nanmax(vp, initial=0) < _KILOMETRES < self._depth()[-1]:
+        # With depths as small, all is in km, and the times are right.
+        if is_in_kilometres(vp) and self._depth()[-1] > KILOMETRES_BELOW:
             _doubt(f"vp reaches only {np.nanmax(vp):.3g}, so it is taken as km/s", "give it in m/s")
             return 1e3 * vp
         return vp

@@ -39,7 +39,7 @@ _METHODS = ("exact", "first_order", "linearized", "aki_richards", "shuey", "fatt
 _WAVELET_SOURCES = {
     "ricker": ("phase", "samples", "scale"),
     "ormsby": ("phase", "samples", "scale"),
-    "file": ("origin", "scale"),
+    "file": ("origin", "scale", "columns", "units"),
     "statistical": ("phase", "scale"),
     "estimate": ("by_stack",),
 }
@@ -123,7 +123,7 @@ class WellTable(Table):
     file: File
     name: Annotated[Word, AfterValidator(partial(unicodedata.normalize, "NFC"))] | None = None
     well: Word | None = None
-    curves: dict[str, Word] = {}
+    curves: dict[str, _Column] = {}
     units: dict[str, Word] = {}
     elevation: Finite | None = None
     deviation: TableFile | None = None
@@ -166,6 +166,8 @@ class WaveletTable(Table):
     phase: Number = 0.0
     samples: Whole | None = None
     origin: Finite | None = None
+    columns: dict[str, _Column] | None = None
+    units: dict[str, Word] | None = None
     by_angle: Switch = True
     by_stack: Switch | None = None
 

@@ -16,6 +16,7 @@ from inversion._data.gathers import Gathers
 from inversion._data.logs import logs_of
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._forward.protocols import ForwardModel
+from inversion._io.segy.layout import stated_units
 from inversion._io.store.writing import Contents, Variable
 from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
@@ -38,6 +39,7 @@ def contents_of(
 ) -> Contents:
     gathers = fit.gathers
     described = {"source": ", ".join(p.name for p in gathers.paths), "sample_interval": gathers.dt}
+    described["segy_units"] = stated_units(gathers.paths[0])
     statuses = {int(code): code.name.lower() for code in Status}
     record = _plain(_record(fit, units)) | ({"derived": list(fit.derived)} if fit.derived else {})
     return Contents(record, described | dict(notes), _variables(fit, units), statuses, batch_size)

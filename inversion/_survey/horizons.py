@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.interpolate
+import scipy.spatial
 from jaxtyping import Float, Int
 
 from inversion._data.gathers import Gathers
@@ -14,8 +15,11 @@ from inversion._data.locations import MISSING, Column, Pairs
 
 Points = Float[np.ndarray, "count 2"]
 
-_KEYS = (("inline", "crossline"), ("x", "y"))
+_KEYS = (("inline", "crossline"), ("x", "y"), ("cdp", "cdp"))
 _FAR_SHARE = 0.1
+# With more picks than this, and 50 for each place, only those around the places are triangulated.
+_MANY_PICKS, _PICKS_FOR_A_PLACE = 200_000, 50
+_NEIGHBOURS = 12
 
 
 def horizon_times(horizon: Horizon, locations: Mapping[str, Column]) -> Float[np.ndarray, " count"]:
@@ -77,7 +81,7 @@ def _shared_coordinates(horizon: Horizon, locations: Mapping[str, Column]) -> tu
             spans += [
                 f"; its {word} runs from {own.min():g} to {own.max():g}, and theirs from "
                 f"{other.min():g} to {other.max():g}"
-                for word, own, other in zip(key, picks.T, wanted.T, strict=True)
+                for word, own, other in zip(dict.fromkeys(key), picks.T, wanted.T, strict=False)
             ]
     raise ValueError(
         f"the horizon does not reach the gathers{''.join(spans)}; check its columns and the "
@@ -90,7 +94,35 @@ def _between(picks: Points, time: Column, wanted: Points) -> Float[np.ndarray, "
     centre = picks.mean(axis=0)
     _, spreads, axes = np.linalg.svd(picks - centre, full_matrices=False)
     if len(picks) > 2 and spreads[1] > 1e-3 * spreads[0]:
-        return scipy.interpolate.LinearNDInterpolator(picks - centre, time)(wanted - centre)
+        picks, wanted = picks - centre, wanted - centre
+        if len(picks) > max(_MANY_PICKS, _PICKS_FOR_A_PLACE * len(wanted)):
+            used = _around(picks, wanted)
+            picks, time = picks[used], time[used]
+        return scipy.interpolate.LinearNDInterpolator(picks, time)(wanted)
     along, position = ((points - centre) @ axes[0] for points in (picks, wanted))  # A 2-D line.
     order = np.argsort(along)
     return np.interp(position, along[order], time[order], left=np.nan, right=np.nan)
+
+
+def _around(picks: Points, wanted: Points) -> Int[np.ndarray, " used"]:
+    """Enough of the picks for the triangles around the places to be those of all the picks.
+
+    That is so once no other pick lies in the circle through a triangle's corners (Delaunay's rule).
+    """
+    tree = scipy.spatial.KDTree(picks, balanced_tree=False)
+    # The picks are sorted, so the hull's corners are among the ends of their columns.
+    is_first = np.append(True, np.diff(picks[:, 0]) != 0)
+    ends = np.flatnonzero(is_first | np.roll(is_first, -1))
+    hull = ends[scipy.spatial.ConvexHull(picks[ends]).vertices]
+    used = np.union1d(hull, tree.query(wanted, _NEIGHBOURS)[1])
+    while True:
+        mesh = scipy.spatial.Delaunay(picks[used])
+        found = mesh.find_simplex(wanted)
+        corners = mesh.points[mesh.simplices[np.unique(found[found >= 0])]]
+        sides = corners[:, 1:] - corners[:, :1]
+        to_centre = (np.linalg.pinv(sides) @ np.sum(sides**2, axis=2, keepdims=True))[..., 0] / 2
+        distance, nearest = tree.query(corners[:, 0] + to_centre, _NEIGHBOURS)
+        is_inside = distance < (1 - 1e-9) * np.linalg.norm(to_centre, axis=1, keepdims=True)
+        if not len(added := np.setdiff1d(nearest[is_inside], used)):
+            return used
+        used = np.union1d(used, added)

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 import jaxrt as rt
+from inversion._data.speeds import KILOMETRES_BELOW
 from jaxrt.extend import check_name
 
 # Fields whose largest value is below these are not in the SI unit that they declare.
-_LEAST_IN_SI = {"m/s": 100, "kg/m3": 100, "Pa": 1e6}
+_LEAST_IN_SI = {"m/s": KILOMETRES_BELOW, "kg/m3": 100, "Pa": 1e6}
 _IMPEDANCES = ("ip", "is")
 
 

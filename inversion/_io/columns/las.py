@@ -9,29 +9,40 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from inversion._extras import require
+from inversion._io.account import note
+from inversion._io.columns.names import datum_in
+from inversion._io.columns.titles import Height, Title, read_title
 from inversion._io.columns.units import find_unit, is_any_unit
+from inversion._io.columns.vocabulary import words_of
 from inversion._io.text.cells import Record, Table, check_size, packed
 from inversion._io.text.decoding import numbered_lines
+from inversion._io.text.table import MOST_TITLE_LINES
 
-_START = re.compile(r"^\s*~[VW]", re.IGNORECASE | re.MULTILINE)
+_START = re.compile(r"\s*~[VW]", re.IGNORECASE)
 _DATA = re.compile(r"^[ \t]*~(?:A|Log_Data).*$", re.IGNORECASE | re.MULTILINE)
 _SECTION = re.compile(r"(?:LOG_)?(?:(V)|(W)|(C)(?!ORE|OMM)|(P)(?!ERF)|DEFINITION)[A-Z]*\b[^|]*")
 # Fixed-width columns run together where a value is negative, or overflows into stars.
 _RUN_ON = re.compile(r"(?<=\d)(?=-\d|\*)")
-_ELEVATIONS = ("EREF", "EKB", "KB", "EDF", "DF")
+# The mnemonics of heights, and the datums that each lies between. The first of a kind holds.
+_HEIGHTS = {
+    **dict.fromkeys(("EREF", "EKB", "KB", "EDF", "DF", "ERT", "RT"), ("rig", "sea")),
+    **dict.fromkeys(("EGL", "GL"), ("ground", "sea")),
+    **dict.fromkeys(("WD", "WDEP"), ("sea", "seabed")),
+}
+_MEASURED_FROM = ("LMF", "DREF")
 
 
 class Header(NamedTuple):
     """What a file says beside its columns."""
 
+    title: Title
     descriptions: tuple[str, ...] = ()
-    null: float = math.nan
     well: str = ""
-    elevation: float | None = None  # Of the depth reference above sea level, in m.
 
 
 def is_las(text: str) -> bool:
-    return _START.search(text[:20_000]) is not None
+    lines = islice(numbered_lines(text), MOST_TITLE_LINES)
+    return any(_START.match(line) for _, line in lines)
 
 
 def parse_las(path: str, text: str) -> tuple[Table, Header]:
@@ -65,7 +76,11 @@ def parse_las(path: str, text: str) -> tuple[Table, Header]:
         raise ValueError(f"{path}: the ~A section is empty; check that the file was copied whole")
     _check_end(path, las.well, blocks[0][0].partition("\n")[0], blocks[-1][0].rpartition("\n")[2])
     descriptions = tuple(curve.descr for curve in las.curves)
-    header = Header(descriptions, _number(las.well, "NULL"), _text(las.well, "WELL"), _height(las))
+    # Comments are free prose, so they count only for heights that the sections do not give.
+    comments = re.findall(r"(?m)^[ \t]*#.*", text[: data.start()])[:MOST_TITLE_LINES]
+    heights = [*_heights(las), *read_title("\n".join(comments)).heights]
+    title = Title(heights=heights, nulls=[_number(las.well, "NULL")])
+    header = Header(title, descriptions, _text(las.well, "WELL"))
     return Table(path, names, tuple(units), blocks, lines, delimiter or " "), header
 
 
@@ -105,13 +120,39 @@ def _unit(item: Any) -> str:
     return item.unit or (first if is_any_unit(first) else "")
 
 
-def _height(las: Any) -> float | None:
-    for section in (las.well, las.params):
-        for mnemonic in (mnemonic for mnemonic in _ELEVATIONS if mnemonic in section):
-            unit, value = find_unit("depth", _unit(section[mnemonic])), _number(section, mnemonic)
-            if unit and value > 0:
-                return value * unit.size
-    return None
+def _heights(las: Any) -> Iterator[Height]:
+    items = {item.original_mnemonic.upper(): item for item in [*las.params, *las.well]}
+
+    def said(*mnemonics: str) -> str:
+        return next((str(items[name].value) for name in mnemonics if name in items), "")
+
+    def measure(mnemonic: str) -> tuple[float, float | None]:
+        if mnemonic not in items or _float(said(mnemonic)) == _number(las.well, "NULL"):
+            return math.nan, None
+        unit = find_unit("depth", _unit(items[mnemonic]))
+        return _float(said(mnemonic)), unit and unit.size
+
+    datums, origin = dict(_HEIGHTS), words_of(said(*_MEASURED_FROM))
+    if datum_in(origin) == "ground":
+        yield Height("rig", "ground", 0.0, 1.0)
+        datums = {"EGL": datums["EGL"], "GL": datums["GL"]}
+    elif {"df", "drillfloor", "derrickfloor"} & set(origin):
+        datums = {name: datums[name] for name in ("EREF", "EDF", "DF")} | datums
+    if "ELEV" in items:
+        if level := datum_in(words_of(said("ELEV_TYPE") or items["ELEV"].descr)):
+            datums["ELEV"] = (level, "sea")
+        else:
+            note("ELEV is not used, since neither ELEV_TYPE nor its description says of what it is")
+    for mnemonic, (upper, lower) in datums.items():
+        value, unit = measure(mnemonic)
+        if value > 0:
+            yield Height(upper, lower, value, unit)
+    # APD is the rig's height above a permanent datum, and EPD that datum's above the sea.
+    (above, unit), (base, _) = measure("APD"), measure("EPD")
+    permanent = datum_in(words_of(said("PDAT")))
+    if above > 0 and (base >= 0 or permanent in ("sea", "ground")):
+        lower = "sea" if base >= 0 else permanent
+        yield Height("rig", lower, above + (base if base >= 0 else 0), unit)
 
 
 def _check_end(path: str, well: Any, first: str, last: str) -> None:

@@ -1,6 +1,7 @@
-"""The units of logs, depths, times and angles, and how files spell them."""
+"""The units of logs, depths, times, angles and frequencies, and how files spell them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ _SPEED = {
 _LABELS = {
     "depth": {
         Unit("m", 1.0): "m meter meters metre metres",
-        Unit("ft", _FOOT): "ft f feet foot ftus",
+        Unit("ft", _FOOT): "ft f feet foot ftus usft usfeet usfoot ussurveyfeet ussurveyfoot",
         Unit("km", 1e3): "km",
         Unit("cm", 1e-2): "cm",
         Unit("0.1in", _FOOT / 120): "01in 1in",
@@ -49,6 +50,11 @@ _LABELS = {
         Unit("deg", 1.0): "deg degs dega degree degrees",
         Unit("rad", 180 / np.pi): "rad radian radians",
     },
+    "frequency": {
+        Unit("Hz", 1.0): "hz 1s",
+        Unit("kHz", 1e3): "khz",
+        Unit("MHz", 1e6): "mhz",
+    },
     "vp": _SPEED,
     "vs": _SPEED,
     "rho": {
@@ -57,6 +63,10 @@ _LABELS = {
         Unit("lb/ft3", 0.45359237 / _FOOT**3, is_rare=True): "lbft3 lbmft3",
     },
 }
+_BY_LABEL = {
+    kind: {label: unit for unit, labels in units.items() for label in labels.split()}
+    for kind, units in _LABELS.items()
+}
 
 
 def units_of(kind: str) -> list[Unit]:
@@ -64,14 +74,20 @@ def units_of(kind: str) -> list[Unit]:
 
 
 def find_unit(kind: str, label: str) -> Unit | None:
-    """The unit of depth, time, angle, vp, vs or rho that a label spells, if any."""
-    tidy = label.lower().translate(_SIGNS).replace("per", "")
-    tidy = re.sub(r"[^a-z0-9]", "", tidy)
-    return next((unit for unit, words in _LABELS[kind].items() if tidy in words.split()), None)
+    """The unit of depth, time, angle, frequency, vp, vs or rho that a label spells, if any."""
+    # Without its stroke, us/ft would be the US survey foot, and m/s the millisecond.
+    if "/" in label and kind in ("depth", "time"):
+        return None
+    return _BY_LABEL[kind].get(_tidy(label))
 
 
 def is_any_unit(label: str) -> bool:
-    return any(find_unit(kind, label) for kind in _LABELS)
+    return any(_tidy(label) in units for units in _BY_LABEL.values())
+
+
+@lru_cache(maxsize=4096)
+def _tidy(label: str) -> str:
+    return re.sub(r"[\W_]", "", label.lower().translate(_SIGNS).replace("per", ""))
 
 
 def is_blank_unit(label: str) -> bool:

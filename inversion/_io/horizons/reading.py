@@ -1,22 +1,40 @@
-"""Horizons, as interpretation packages export them in columns of text."""
+"""Horizons, as interpretation packages export them."""
 
 import os
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from inversion._data.horizon import Horizon
-from inversion._io.columns.curves import NULLS, Choices, Curves, Values, check_keys, read_curves
-from inversion._io.columns.units import find_unit, units_of
+from inversion._data.locations import Pairs
+from inversion._io.account import doubt, note
+from inversion._io.columns.curves import (
+    MAX_BYTES,
+    TIMES,
+    Choices,
+    Curve,
+    Curves,
+    check_keys,
+    parse_curves,
+)
+from inversion._io.columns.names import ASIDES, Meaning
+from inversion._io.columns.nulls import Values, without_nulls
+from inversion._io.columns.times import way_of
+from inversion._io.columns.titles import Title, read_title
+from inversion._io.columns.units import find_unit, is_any_unit, units_of
+from inversion._io.columns.vocabulary import senses_of, words_of
+from inversion._io.horizons.grids import GRIDS, read_grid
+from inversion._io.horizons.layouts import as_table, by_position
+from inversion._io.text.decoding import decoded, read_bytes
+from inversion._io.text.formats import IRAP_BINARY, Format, format_of
 
-_PLACES = ("inline", "crossline", "x", "y")
-_TIMES = ("twt", "time", "owt", "tvdss")  # The last is a column called Z.
-_LARGEST_LINE = 100_000
-_LINE_LABEL = re.compile(r"\b(?:IN|X)LINE *[:-] +(?=\d)")
-_PLAIN_ROW = re.compile(r"(?m)^[ \t]*[-\d][-+\d.eE \t]*(?=\n)")
+_PLACES = (("inline", "crossline"), ("x", "y"), ("cdp",))
+_PLACE_NAMES = tuple(name for names in _PLACES for name in names)
+_DEPTHS = {"depth", "md", "tvd"}
+_IN_TIME = "if it is time, say so by units={'time': 'ms'}"
 
 
 def read_horizon(
@@ -26,19 +44,19 @@ def read_horizon(
     units: Mapping[str, str] | None = None,
     horizon: str | None = None,
 ) -> Horizon:
-    """Read a horizon in two-way time from columns of text or CSV.
+    """Read a horizon in time from columns of text, CSV, an IESX file, or an Irap or ZMAP grid.
 
-    Without a header, time is the last column of numbers. Before it come inline and crossline, or
-    x and y, or both pairs; line numbers are told by being whole and under 100,000, and may also
-    follow x, y and time. Times over 30 are in ms, and negative times change sign. Points whose
-    time is blank, zero or a null are gaps.
+    Without a header, the columns are told by the geometry of the points: line numbers are whole
+    and under 100,000, and count rectangular bins in x and y. One-way times are doubled, times over
+    30 are in ms, and negative times change sign. Points whose time is blank, zero or a null are
+    gaps. Grids need the extra `rms`.
 
     Args:
         path: The file.
         columns: The name, or the number from 1, of the column for any of `inline`, `crossline`,
-            `x`, `y` and `time`.
-        units: `{"time": "s"}` or `"ms"`, in place of the file's label.
-        horizon: The horizon to take from a table that holds several.
+            `x`, `y`, `cdp`, and `twt`, `owt` or `time`.
+        units: `{"time": "s"}` or `"ms"`, in place of whatever the file says of its unit or domain.
+        horizon: The horizon, or the 2-D line, to take from a table that holds several.
 
     Returns:
         The picked points, with time in s. Coordinates stay in the file's unit.
@@ -54,95 +72,157 @@ def read_horizon(
         [1500. 1504.] [2.084 2.086]
     """
     named, units = columns or {}, units or {}
-    check_keys(named, (*_PLACES, "time"), "columns")
+    check_keys(named, (*_PLACE_NAMES, *TIMES), "columns")
     check_keys(units, ("time",), "units")
-    file = read_curves(path, needs_header=False, tidy=_tidied).of_one("horizon", horizon)
-    found = file.find((*_PLACES, *_TIMES), named, "columns")
-    found = found if file.has_header or named else _by_position(file)
-    pairs = [
-        name for pair in (_PLACES[:2], _PLACES[2:]) if set(pair) <= set(found) for name in pair
-    ]
-    spare = set(filter(file.table.is_numeric, range(len(file.names)))) - set(found.values())
-    column = next(
-        (found[name] for name in (*named, *_TIMES) if name in _TIMES and name in found), None
-    )
-    if column is None and len(spare) == 1:  # It is named after the horizon.
-        column = spare.pop()
-    if column is None or not pairs:
+    raw = read_bytes(path, MAX_BYTES)
+    content = raw if format_of(raw) == IRAP_BINARY else decoded(path, raw)[0]
+    del raw
+    if (kind := format_of(content)) in GRIDS:
+        return _from_grid(str(path), content, kind, units)
+    assert isinstance(content, str)
+    file = parse_curves(str(path), as_table(str(path), content), named, needs_header=False)
+    return _from_table(file, named, units, horizon)
+
+
+def _from_grid(path: str, content: str | bytes, kind: Format, units: Mapping[str, str]) -> Horizon:
+    x, y, z = read_grid(path, content, kind)
+    heading = re.findall(r"(?m)^[!@].*", content[:20_000]) if isinstance(content, str) else []
+    title = read_title("\n".join(heading))
+    label = title.unit("time", *TIMES, "z", "")
+    curve = Curve(path, "time", "the grid", label, units.get("time"), without_nulls(z))
+    if not _is_said_to_be_time(curve, None, title):
+        doubt(path, "the grid does not give its domain, and is taken as two-way time", _IN_TIME)
+    time = _seconds(curve) * (2 if title.subjects & {"owt", "twt"} == {"owt"} else 1)
+    is_picked = np.isfinite(time)
+    return Horizon(time[is_picked], x=x[is_picked], y=y[is_picked])
+
+
+def _from_table(
+    file: Curves, named: Choices, units: Mapping[str, str], horizon: str | None
+) -> Horizon:
+    if horizon is not None and named.keys().isdisjoint(TIMES):
+        named = {**named, **_column_named_after(file, horizon)}
+    file = file.of_one("horizon", horizon, named)
+    found = _columns(file, named)
+    quantity = next((name for name in found if name in TIMES), None)
+    places = {
+        name: _positions(file, found[name], name)
+        for names in _PLACES
+        if all(name in found and not file.table.is_blank(found[name]) for name in names)
+        for name in names
+    }
+    if quantity is None or not places:
         raise ValueError(
-            f"{path}: a horizon needs inline and crossline, or x and y, and a time, but the "
-            f"columns are {file.listing}; name them, as in "
+            f"{file.path}: a horizon needs a time, and inline and crossline, x and y, or CDP, but "
+            f"the columns are {file.listing}; name them, as in "
             "columns={'inline': 1, 'crossline': 2, 'time': 3}"
         )
-    time = _time(file, column, units, is_named="time" in named)
-    places = {name: file.values(found[name]) for name in pairs}
-    for values in places.values():
-        values[np.isin(-values, NULLS[1:]) | (np.abs(values) > 1e20)] = np.nan
+    way = way_of(file, quantity, found[quantity], named)
+    curve = file.curve(found[quantity], way, units)
+    meaning = None if quantity in named else file.meanings[found[quantity]]
+    if named.keys().isdisjoint(TIMES[:2]) and not _is_said_to_be_time(curve, meaning, file.title):
+        note(f"nothing gives the domain of column {curve.name}, so it is taken as two-way time")
+    time = _seconds(curve) * (2 if way == "owt" else 1)
+    if file.has_header and quantity not in named and not (meaning and meaning.quantity in TIMES):
+        _check_name(file, found[quantity])
+
+    if "cdp" in places and len(places) > 1 and not _is_unique(places["cdp"], time):
+        note("the CDP numbers repeat or are missing, as on several lines, so they are not used")
+        del places["cdp"]
     is_placed = np.isfinite(sum(places.values()))
     if lost := np.sum(np.isfinite(time) & ~is_placed):
-        warnings.warn(f"{path}: {lost} points have no position, and are left out", stacklevel=2)
+        doubt(file.path, f"{lost} points have no position, and are left out", "fill it in")
     rows = np.flatnonzero(np.isfinite(time) & is_placed)
-    rows = rows[_once_each(file, rows, np.c_[places[pairs[0]], places[pairs[1]]][rows], time[rows])]
+    first, second = (values[rows] for values in [*places.values(), *places.values()][:2])
+    rows = rows[_once_each(file, rows, Pairs(first, second).find(first, second), time[rows])]
     return Horizon(time[rows], **{name: values[rows] for name, values in places.items()})
 
 
-def _tidied(text: str) -> str:
-    """Without the words that Charisma puts in each row, and with NaN where a time is left off."""
-    text = _LINE_LABEL.sub(" ", text) if _LINE_LABEL.search(text[:20_000]) else text
-    widths = {len(row.split()) for row in _PLAIN_ROW.findall(text[:1_000_000])}
-    if widths in ({2, 3}, {4, 5}):
-        short = rf"(?m)^ *(?:[-\d.]+[ \t]+){{{min(widths) - 1}}}[-\d.]+(?= *$)"
-        text = re.sub(short, r"\g<0>" + ("\tnan" if "\t" in text else " nan"), text)
-    return text
+def _column_named_after(file: Curves, horizon: str) -> dict[str, str]:
+    """In a table that has a column of time for each horizon."""
+    wanted, found = set(words_of(str(horizon))), []
+    for column in file.numeric:
+        name, meaning = file.names[column], file.meanings[column]
+        is_time = meaning.quantity in TIMES if meaning else not _is_attribute(name)
+        if is_time and wanted and wanted <= set(words_of(name)):
+            found.append(name)
+    return {"time": found[0]} if len(found) == 1 else {}
 
 
-def _by_position(file: Curves) -> dict[str, int]:
-    numeric = list(filter(file.table.is_numeric, range(len(file.names))))
-    if len(numeric) not in (3, 5):
-        return {}
-
-    def is_lines(columns: list[int]) -> bool:
-        values = np.nan_to_num([file.values(column, quietly=True) for column in columns])
-        return not np.any(values % 1) and np.abs(values).max() < _LARGEST_LINE
-
-    # Petrel puts the line numbers after x, y and time.
-    is_third = len(numeric) == 5 and not is_lines(numeric[:2]) and not is_lines(numeric[2:4])
-    found = {"time": numeric.pop(2 if is_third else -1)}
-    for pair in (numeric[:2], numeric[2:])[: len(numeric) // 2]:
-        found |= zip(_PLACES[:2] if is_lines(pair) else _PLACES[2:], pair, strict=True)
-    return found if len(found) > len(numeric) else {}
+def _is_attribute(name: str) -> bool:
+    return not senses_of(*words_of(name)).isdisjoint({*ASIDES, "speed", "vp", "vs", "rho"})
 
 
-def _time(file: Curves, column: int, units: Mapping[str, str], is_named: bool) -> Values:
-    curve, meaning = file.curve(column, "time", units), file.meaning(column)
-    is_depth = meaning and meaning.quantity in ("depth", "md", "tvd", "tvdss") and not is_named
-    if curve.stated is None and (
-        find_unit("depth", curve.label) or (is_depth and curve.name.upper() != "Z")
+def _columns(file: Curves, named: Choices) -> dict[str, int]:
+    if not (file.has_header or named):
+        return by_position(file)
+    found = file.find((*_PLACE_NAMES, "line", "trace", *TIMES), named, "columns")
+    if "line" in found and "inline" not in found and found.keys() & {"trace", "crossline"}:
+        found["inline"] = found["line"]
+    if "trace" in found:
+        found.setdefault("crossline" if "inline" in found else "cdp", found["trace"])
+    if found.keys().isdisjoint(TIMES):
+        # The column is called Z, or after the horizon, or else it is a depth and will be refused.
+        spare = [c for c in file.numeric if c not in found.values() and file.names[c]]
+        spare = [column for column in spare if not _is_attribute(file.names[column])]
+        vertical = [c for c in spare if (m := file.meanings[c]) and m.says("z", "elevation")]
+        if len(spare := vertical or spare) == 1:
+            found["time"] = spare[0]
+    return found
+
+
+def _check_name(file: Curves, column: int) -> None:
+    """Of a column that is taken as the time for being the only one left."""
+    name, senses = file.names[column], {"z", "boundary", "horizon", "filler", *TIMES}
+    if not all(senses_of(word) & senses or is_any_unit(word) for word in words_of(name)):
+        remedy = f"if that is right, say so by columns={{'twt': {name!r}}}"
+        doubt(file.path, f"{name} is taken as the horizon's time", remedy)
+
+
+def _positions(file: Curves, column: int, name: str) -> Values:
+    """A line may well be numbered 999."""
+    given, values = file.values(column, quietly=True), file.curve(column, name, {}).values
+    return np.where((given > 0) & (given < 1e5), given, values)
+
+
+def _is_said_to_be_time(curve: Curve, meaning: Meaning | None, title: Title) -> bool:
+    """Whether the user or the file says that a column is time. It is refused if it is depth."""
+    if curve.stated is not None:
+        return True
+    is_named_depth = meaning and (meaning.says(*_DEPTHS) or meaning.datum and meaning.says("z"))
+    is_named_time = (meaning and meaning.quantity in TIMES) or find_unit("time", curve.label)
+    # Petrel gives the project's unit of depth above points of either domain.
+    subjects = title.subjects - ({"depth"} if title.unit("depth", "x") else set())
+    says_depth = title.unit("depth", "z") or (subjects & _DEPTHS and subjects.isdisjoint(TIMES))
+    is_titled_depth = title.domain == "depth" or (says_depth and title.domain != "time")
+    if find_unit("depth", curve.label) or (
+        not is_named_time and (is_named_depth or is_titled_depth)
     ):
+        name = f"column {curve.name}" if curve.name.isdecimal() else curve.name
+        source = "is a depth" if is_named_depth or curve.label else "is a depth, as the title says"
         raise ValueError(
-            f"{file.path}: {curve.name} is a depth; export the horizon in two-way time"
+            f"{curve.path}: {name} {source}; export the horizon in two-way time or, {_IN_TIME}"
         )
-    if (
-        is_depth
-        and not curve.labelled_unit()
-        and re.search(r"depth: *(m|ft)\b", file.table.preamble)
-    ):
-        warnings.warn(
-            f"{file.path}: {curve.name} is taken as two-way time, though the header gives a unit "
-            "of depth; if it is time, say so by units={'time': 'ms'}",
-            stacklevel=3,
+    if is_named_time or title.domain:
+        return True
+    said = title.subjects | senses_of(*words_of(Path(curve.path).stem)) & _DEPTHS
+    if others := said & {*_DEPTHS, "amplitude"}:
+        other = "amplitude" if others == {"amplitude"} else "depth"
+        problem = (
+            f"{curve.name} is taken as two-way time, though the file's title or name says {other}"
         )
-    declared = re.findall(r"(?i)(?:null|undef)[a-z _]*[:=]?\s*(-?\d+\.?\d*)", file.table.preamble)
-    values = np.where(np.isin(curve.values, [0, *map(float, declared)]), np.nan, curve.values)
-    # -999 is a time only among others like it, and 9999 is beyond any horizon.
-    is_null = np.isin(np.abs(values), NULLS) | (np.abs(values) >= NULLS[3]) | (values == -1)
-    others = values[~is_null & np.isfinite(values)]
-    for null in np.unique(values[is_null]):
-        is_real = abs(null) < NULLS[3] and np.any(np.abs(others - null) < 0.005 * abs(null))
-        values[(values == null) & (not is_real)] = np.nan
+        doubt(curve.path, problem, _IN_TIME)
+    return bool(others or title.subjects.intersection(TIMES))
+
+
+def _seconds(curve: Curve) -> Values:
+    values = np.where(np.isin(curve.values, (0, -1)), np.nan, curve.values)
+    size = np.abs(values)
+    if np.isfinite(size).any():  # A round number far beyond the picks, such as 10000, is a null.
+        values[(size >= max(10_000, 2 * np.nanmin(size))) & (size % 5000 == 0)] = np.nan
     if np.any(values > 0) and np.any(values < 0):
         raise ValueError(
-            f"{file.path}: {curve.name} holds both {np.nanmin(values):g} and "
+            f"{curve.path}: {curve.name} holds both {np.nanmin(values):g} and "
             f"{np.nanmax(values):g}; if one is a null, blank it or declare it in a first line such "
             "as '# null: -5'"
         )
@@ -150,16 +230,22 @@ def _time(file: Curves, column: int, units: Mapping[str, str], is_named: bool) -
     if np.nanmax(time) < 0.02 and curve.stated is None:
         problem = f"stays under {1e3 * np.nanmax(time):g} ms, or has thousands separators"
         raise curve.refusal(problem, units_of("time")[:1])
-    return 2 * time if meaning and meaning.quantity == "owt" else time
+    return time
 
 
-def _once_each(file: Curves, rows: np.ndarray, places: np.ndarray, time: Values) -> np.ndarray:
+def _is_unique(numbers: Values, time: Values) -> bool:
+    picked = numbers[np.isfinite(time)]
+    return bool(np.isfinite(picked).all()) and len(np.unique(picked)) == len(picked)
+
+
+def _once_each(file: Curves, rows: np.ndarray, place: np.ndarray, time: Values) -> np.ndarray:
     """The first point at each place, if any others there agree with it."""
-    _, first, which = np.unique(places, axis=0, return_index=True, return_inverse=True)
-    differs = np.abs(time - time[first][which.ravel()]) > 1e-4
+    first = np.unique(place, return_index=True)[1]
+    differs = np.abs(time - time[first][place]) > 1e-4
     if differs.any():
         raise ValueError(
-            f"{file.path}, line {file.table.lines[file.rows][rows[differs.argmax()]]}: this place "
-            "already has another time; keep one horizon in the file, with one time at each place"
+            f"{file.path}, line {file.lines[rows[differs.argmax()]]}: this place already has "
+            "another time; keep one horizon in the file, with one time at each place, or choose "
+            "one horizon or line by horizon="
         )
     return np.sort(first)

@@ -1,23 +1,27 @@
 """The rows of a pick table, grouped by location."""
 
+import re
 import unicodedata
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from inversion._io.text.cells import Table
+from inversion._io.text.numerals import is_number, parse_number
 
 Rows = Int[np.ndarray, " rows"]
 Axes = dict[str, Float[np.ndarray, " picks"]]
 
 _MOST_CELLS = 5_000_000
+_WHOLE = re.compile(r"\+?0*(-?\d+)(?:[.,]0{0,2}|[.,]0{4,})?")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 
 
 def locations_of(table: Table, columns: list[int], rows: Rows) -> tuple[dict[str, list[str]], Rows]:
     """Each location's label under each column, and the location of each of the rows."""
-    labels = {column: table.labels(column) for column in columns}
+    labels = {column: _merged(*table.labels(column)) for column in columns}
     first, location = _in_order_of_appearance([codes[rows] for _, codes in labels.values()])
     named = {}
     for column, (texts, codes) in labels.items():
@@ -46,6 +50,13 @@ def common_angles(
     return {role: values[first] for role, values in axes.items()}, (location, angle), shape
 
 
+def _merged(labels: list[str], codes: Rows) -> tuple[list[str], Rows]:
+    """100, 100.0 and 0100 are one number, and so one place. 1.1 and 1.10 may be two names."""
+    keys = [whole[1] if (whole := _WHOLE.fullmatch(label)) else label for label in labels]
+    first = {key: place for place, key in reversed(list(enumerate(keys)))}
+    return labels, np.array([first[key] for key in keys])[codes]
+
+
 def _in_order_of_appearance(keys: list[np.ndarray]) -> tuple[np.ndarray, Rows]:
     """The first row of each different combination of keys, and each row's combination."""
     combined = np.zeros(len(keys[0]), np.int64)
@@ -62,6 +73,8 @@ def _check_labels(table: Table, column: int, labels: list[str], rows: Rows) -> N
     spellings: dict[str, str] = {}
     for text, row in zip(labels, rows, strict=True):
         word = unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+        with suppress(ValueError):
+            word = str(parse_number(text, None)) if is_number(text) else word
         if not text:
             problem = "blank; name the location on every row"
         elif word in _SUMMARIES:

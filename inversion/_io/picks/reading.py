@@ -3,36 +3,43 @@
 import os
 import re
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from inversion._data.picks import Picks
+from inversion._io.account import note_column
+from inversion._io.columns.curves import Choices, Curves, check_keys
+from inversion._io.columns.nulls import without_nulls
+from inversion._io.columns.units import find_unit, is_blank_unit
 from inversion._io.picks.locations import common_angles, locations_of
-from inversion._io.picks.pick_columns import Column, column_meaning
+from inversion._io.picks.roles import AXES, Role, open_picks, roles_of
 from inversion._io.text.cells import Table
-from inversion._io.text.table import read_table
 
-_NULLS = (-999.0, -999.25, -999.99, -9999.0, -9999.25, -9999.99, -99999.0)
-_DEGREES = {"": 1.0, "°": 1.0, "º": 1.0, "deg": 1.0, "degs": 1.0, "degree": 1.0, "degrees": 1.0}
-_RADIANS = dict.fromkeys(("rad", "radian", "radians"), 180 / np.pi)
-_UNITS = {
-    "theta": _DEGREES | _RADIANS,
-    "phi": _DEGREES | _RADIANS,
-    "frequency": {"": 1.0, "hz": 1.0, "1/s": 1.0, "khz": 1e3, "mhz": 1e6},
-}
 _PLAIN_AMPLITUDE = {"", "-", "1", "none", "unitless", "dimensionless", "ratio", "fraction", "frac"}
 _SHARES = {"%": 1e-2, "percent": 1e-2, "pct": 1e-2, "‰": 1e-3, "permille": 1e-3, "ppm": 1e-6}
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", " ^{}")
 _SMALL_FACTOR = re.compile(r"[x×*·]?(?:(?:1e|e|10\*{0,2})(-\d\d?)|(0\.0*1))")
 
 
-def read_picks(path: str | os.PathLike[str]) -> Picks:
+def read_picks(
+    path: str | os.PathLike[str],
+    *,
+    columns: Choices | None = None,
+    units: Mapping[str, str] | None = None,
+) -> Picks:
     """Read a table with one row for each angle, as a spreadsheet or a script saves it.
 
     It needs a column of angles (theta, angle, incidence) and one of amplitudes (amplitude, rpp,
     rps and so on; rpp_real and rpp_imag). It may have azimuth, frequency, sigma, and location, cdp
     or inline and crossline. Whatever is passed over is named in a warning.
+
+    Args:
+        path: The file.
+        columns: The number from 1, or the name, of the column that stands for any of those names,
+            such as `{"theta": 1, "rpp": "Top A"}`. None passes one over.
+        units: The unit of `angle`, `frequency` or `amplitude`, in place of the file's label.
 
     Raises:
         ValueError: The table is ambiguous or wrong; the message names the place and the remedy.
@@ -43,16 +50,15 @@ def read_picks(path: str | os.PathLike[str]) -> Picks:
         >>> inv.read_picks("picks.txt").observed
         {'rpp': array([0.1 , 0.08])}
     """
-    table = read_table(path, is_known_name=lambda name: column_meaning(name)[0] is not None)
-    columns, location_columns = _find_columns(table)
-    observed, sigma = _amplitudes(table, columns)
+    check_keys(units := units or {}, ("angle", "frequency", "amplitude"), "units")
+    file = open_picks(path, columns or {})
+    table, (roles, location_columns) = file.table, roles_of(file, columns or {})
+    observed, sigma = _amplitudes(file, roles, units)
     axes = {
-        role: _axis(table, columns[Column(role)], role)
-        for role in _UNITS
-        if Column(role) in columns
+        name: _axis(file, roles[Role(name)], name, units) for name in AXES if Role(name) in roles
     }
-    rows = _usable_rows(table, columns, axes, observed)
-    axes = {role: values[rows] for role, values in axes.items()}
+    rows = _usable_rows(table, roles, axes, observed)
+    axes = {name: values[rows] for name, values in axes.items()}
 
     locations: dict[str, list[str]] = {}
     if location_columns:
@@ -77,51 +83,9 @@ def read_picks(path: str | os.PathLike[str]) -> Picks:
     )
 
 
-def _find_columns(table: Table) -> tuple[dict[Column, int], list[int]]:
-    columns: dict[Column, int] = {}
-    locations, ignored = [], []
-    for index, name in enumerate(table.names):
-        meaning = _qualified(table, index) or column_meaning(name)[0]
-        if table.is_blank(index):
-            continue
-        if meaning is None or meaning.role == "offset":
-            ignored += [name] if name not in ("", "jaxrt_format") else []
-        elif meaning.role == "location":
-            locations.append(index)
-        elif meaning.role == "wave":
-            if {cell.lower() for cell in table.cells(index)} - {"pp", "rpp", ""}:
-                raise ValueError(
-                    f"{table.path}, column {name!r}: give each wave its own column, as rpp and rps"
-                )
-        elif (first := columns.setdefault(meaning, index)) != index:
-            raise ValueError(
-                f"{table.path}: the columns {table.names[first]!r} and {name!r} mean the same; "
-                "remove or rename one"
-            )
-    found = f"among {', '.join(map(repr, table.names)):.200}"
-    if Column("theta") not in columns:
-        raise ValueError(
-            f"{table.path}: no filled column of incidence angles {found}; name it angle or theta "
-            "(offsets must be converted to angles first)"
-        )
-    if not any(column.role == "real" for column in columns):
-        raise ValueError(
-            f"{table.path}: no filled column of amplitudes {found}; name it amplitude, rpp or rps"
-        )
-    if ignored:
-        _warn(f"{table.path}: not using the columns {', '.join(map(repr, ignored)):.200}")
-    return columns, locations
-
-
-def _qualified(table: Table, column: int) -> Column | None:
-    """The meaning of a name whose brackets hold a wave or a part, as in "amplitude (PS)"."""
-    meaning, unit = column_meaning(table.names[column] + table.units[column])
-    return meaning if re.search("[a-zA-Z]", table.units[column]) and not unit else None
-
-
-def _amplitude_scale(table: Table, column: int) -> float:
+def _amplitude_scale(file: Curves, column: int, units: Mapping[str, str]) -> float:
     """The factor that the column's unit stands for."""
-    label = "" if _qualified(table, column) else table.units[column]
+    table, label = file.table, units.get("amplitude", file.label(column))
     unit = label.lower().translate(_SUPERSCRIPTS)
     place = f"{table.path}, column {table.names[column]!r}"
     if match := _SMALL_FACTOR.fullmatch(unit):
@@ -137,47 +101,48 @@ def _amplitude_scale(table: Table, column: int) -> float:
     return 1.0
 
 
-def _numbers(table: Table, column: int) -> np.ndarray:
-    values = table.numbers(column)
-    is_null = np.isin(values, _NULLS) | (abs(values) >= 1e30)
-    if is_null.any():
+def _numbers(file: Curves, column: int) -> np.ndarray:
+    given = file.table.numbers(column)
+    values = without_nulls(given, file.title.nulls)
+    if (is_null := np.isnan(values) & ~np.isnan(given)).any():
         row = int(np.argmax(is_null))
-        _warn(
-            f"{table.place(row, column)}: {values[row]:g} is taken as missing "
-            f"({is_null.sum()} in all)"
-        )
-    return np.where(is_null, np.nan, values)
+        place = file.table.place(row, column)
+        _warn(f"{place}: {given[row]:g} is taken as missing ({is_null.sum()} in all)")
+    return values
 
 
-def _amplitudes(table: Table, columns: dict[Column, int]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _amplitudes(
+    file: Curves, columns: dict[Role, int], units: Mapping[str, str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Amplitudes and their noise by mode, for every row."""
+    table = file.table
     scales = {
-        column: _amplitude_scale(table, index)
+        column: _amplitude_scale(file, index, units)
         for column, index in columns.items()
-        if column.role in ("real", "imag", "sigma")
+        if column.part not in AXES
     }
-    values = {column: _numbers(table, columns[column]) * scale for column, scale in scales.items()}
+    values = {column: _numbers(file, columns[column]) * scale for column, scale in scales.items()}
     if len(set(scales.values())) > 1:
         factors = ", ".join(f"{table.names[columns[c]]!r} by {s:g}" for c, s in scales.items())
         _warn(f"{table.path}: the columns differ in unit, and are multiplied: {factors}")
-    observed = {column.mode: array for column, array in values.items() if column.role == "real"}
+    observed = {column.mode: array for column, array in values.items() if column.part == "real"}
     if "" in observed and len(observed) > 1:
-        name = table.names[columns[Column("real")]]
+        name = table.names[columns[Role("real")]]
         raise ValueError(
             f"{table.path}: {name!r} does not say which wave it is; name it rpp or rps"
         )
     for column, array in values.items():
-        if column.mode not in observed and column != Column("sigma"):
+        if column.mode not in observed and column != Role("sigma"):
             raise ValueError(
                 f"{table.path}: {table.names[columns[column]]!r} belongs to no column of "
                 "amplitudes; name them as rpp_real, rpp_imag and rpp_sigma"
             )
-        if column.role == "imag":
+        if column.part == "imag":
             observed[column.mode] = observed[column.mode] + 1j * array
 
     sigma = {}
     for mode, amplitudes in observed.items():
-        column = Column("sigma", mode if Column("sigma", mode) in values else "")
+        column = Role("sigma", mode if Role("sigma", mode) in values else "")
         if column in values:
             sigma[mode] = values[column]
             is_bad = ~(sigma[mode] > 0) & ~np.isnan(amplitudes)
@@ -187,15 +152,20 @@ def _amplitudes(table: Table, columns: dict[Column, int]) -> tuple[dict[str, Any
     return observed, sigma
 
 
-def _axis(table: Table, column: int, role: str) -> np.ndarray:
-    unit = (table.units[column] or column_meaning(table.names[column])[1]).lower().strip(" .-")
+def _axis(file: Curves, column: int, role: str, units: Mapping[str, str]) -> np.ndarray:
+    table, kind = file.table, "frequency" if role == "frequency" else "angle"
+    label = units.get(
+        kind, file.label(column) or file.title.unit(kind, "inclination", "azimuth", "")
+    )
     place = f"{table.path}, column {table.names[column]!r}"
-    if role == "phi" and unit.startswith(("deg", "°")):
-        unit = "deg"  # As in "degrees from north".
-    if unit not in _UNITS[role]:
+    if role == "phi" and label.lower().startswith(("deg", "°")):
+        label = "deg"  # A bearing may go on to say where it starts.
+    unit = find_unit(kind, label)
+    if unit is None and not is_blank_unit(label):
         usual = "Hz" if role == "frequency" else "deg or rad"
-        raise ValueError(f"{place}: the unit {unit!r:.40} is not known; use {usual}")
-    values = _numbers(table, column) * _UNITS[role][unit]
+        raise ValueError(f"{place}: the unit {label.lower()!r:.40} is not known; use {usual}")
+    note_column(file.names[column], f"{role}, in {unit.name if unit else AXES[role]}")
+    values = _numbers(file, column) * (unit.size if unit else 1)
     if role == "frequency":
         _refuse(table, column, values < 0, "a frequency cannot be negative; correct it")
         return values
@@ -217,14 +187,14 @@ def _looks_like_radians(values: np.ndarray, limit: float) -> bool:
 
 
 def _usable_rows(
-    table: Table, columns: dict[Column, int], axes: dict[str, Any], observed: dict[str, Any]
+    table: Table, columns: dict[Role, int], axes: dict[str, Any], observed: dict[str, Any]
 ) -> np.ndarray:
     is_picked = ~np.all(np.isnan(list(observed.values())), axis=0)
     if not is_picked.any():
         raise ValueError(f"{table.path}: every amplitude is missing; check the file")
     is_usable = np.ones_like(is_picked)
     for role, values in axes.items():
-        column, is_lost = columns[Column(role)], np.isnan(values) & is_picked
+        column, is_lost = columns[Role(role)], np.isnan(values) & is_picked
         if is_lost.sum() > is_picked.sum() / 2:  # As when a spreadsheet has merged cells.
             _refuse(table, column, is_lost, "most picks have none; fill it in on every row")
         if is_lost.any():

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from inversion._data.locations import LOCATION_WORDS
+from inversion._io.segy.layout import METRES, Units
 from inversion._io.segy.stack import write_stack
 from inversion._io.store.reading import Store
 
@@ -62,10 +63,12 @@ def export_segy(
     arrays, dt = source.arrays, source.attributes["sample_interval"]
     locations = {word: arrays[word][:] for word in LOCATION_WORDS}
     time, words = arrays["time"][:], {_STATUS_BYTE: source.status()}
+    stated = source.attributes.get("segy_units")
     for name, path in zip(names, paths, strict=True):
         traces = (trace for batch in source.batches() for trace in arrays[name][batch])
         text = _description(name, arrays[name].attrs["units"], run)
-        write_stack(path, traces, time, dt, locations, words, text)
+        text += [] if stated else ["The gathers gave no unit for x and y, which is taken as m."]
+        write_stack(path, traces, time, dt, locations, words, text, units=Units(*stated or METRES))
     return paths
 
 

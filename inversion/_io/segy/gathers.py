@@ -12,7 +12,8 @@ from jaxtyping import Float, Int
 from inversion._data.gathers import Gathers
 from inversion._data.locations import Column, Pairs
 from inversion._data.offsets import interval_velocity
-from inversion._io.segy.index import SlotOf, index_traces
+from inversion._io.segy.index import SlotOf, index_in_order, index_traces
+from inversion._io.segy.textual_header import check_in_time
 from inversion._io.segy.traces import Headers, HeaderWord, TraceFile, open_traces
 from jaxrt.extend import Reals
 
@@ -66,8 +67,9 @@ def read_gathers(
 
     Args:
         path: A file of gathers, or a list of files that hold one angle each.
-        theta: In degrees, the angle of each stack; with `velocity`, the angles to convert to.
-        phi: The azimuth of each stack, in degrees.
+        theta: In degrees, the angle of each stack, or of each trace of gathers that have no angle
+            word; with `velocity`, the angles to convert to.
+        phi: The azimuth of each stack or of each such trace, in degrees.
         header_bytes: First bytes of trace header words, counted from 1. The defaults are `angle`
             37 (the offset word), `inline` 189, `crossline` 193, `cdp` 21, `x` 181 and `y` 185;
             `azimuth` has none. Words are 4-byte integers; for others give the type too, as in
@@ -76,7 +78,8 @@ def read_gathers(
         velocity: If the angle word holds offsets of moveout-corrected traces, the interval P
             velocity in offset units per second: a number, one value per sample, or rows of
             (two-way time in s, velocity).
-        dt: The sample interval in seconds, in place of the file's.
+        dt: The sample interval in seconds, in place of the file's. It also overrules a textual
+            header that says that the traces are in depth.
         endian: "big" or "little", in place of the order that the file shows.
         mute_zeros: Read the zeros that begin or end a trace as NaN, which fits ignore.
         sample_format: "ieee", "ibm", a type such as "int16", or a SEG-Y format code, in place of
@@ -87,8 +90,8 @@ def read_gathers(
         A `Gathers`.
 
     Raises:
-        ValueError: The file is not whole, its headers do not sort it into gathers, or it holds
-            offsets and no velocity is given.
+        ValueError: The file is not whole, it is in depth, its headers do not sort it into gathers,
+            or it holds offsets and no velocity is given.
 
     Examples:
         >>> gathers = inv.read_gathers(inv.write_example("example", shape=(2, 4)).stacks)
@@ -101,8 +104,13 @@ def read_gathers(
     if not 0 < angle_scale < np.inf:
         raise ValueError(f"angle_scale must be positive, not {angle_scale}")
     files = [open_traces(p, header_bytes or {}, endian, sample_format, revision) for p in paths]
+    for file in files if dt is None else ():
+        check_in_time(file.layout)
     dt = _sample_interval(files, dt)
-    if velocity is None:
+    if velocity is None and len(files) == 1 and np.size(theta) > 1:
+        index = index_in_order(files[0], _checked_angles(theta), phi)
+        slots = index.slots
+    elif velocity is None:
         index = index_traces(files, _slot_reader(files, theta, phi, angle_scale))
         slots = index.slots
     else:

@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from inversion._data.locations import LOCATION_KEYS, LOCATION_WORDS, MISSING, Column, Pairs
 from inversion._io.segy.traces import Headers, TraceFile
+from jaxrt.extend import Reals
 
+_BY_MAP, _WORDS = ("x", "y"), {"cdp": "CDP"}
 _KEYS = (*LOCATION_KEYS, ("inline", "cdp"))
 _AS_STACK = "if it is a stack, give its angle as theta (0 for a full stack)"
 _LEAST_FILL = 0.05
@@ -37,18 +40,31 @@ class TraceIndex:
     delay: float
 
 
-def index_traces(files: Sequence[TraceFile], slot_of: SlotOf | None) -> TraceIndex:
+class _Filled(NamedTuple):
+    """The traces under one key. `apart` is how far two files' traces of one gather lie apart."""
+
+    table: Int[np.ndarray, "gathers slots"]
+    locations: dict[str, Float[np.ndarray, " gathers"]]
+    apart: float
+    shared: int  # Traces that join a gather of an earlier file.
+
+
+def index_traces(
+    files: Sequence[TraceFile], slot_of: SlotOf | None, *, keeps_dead: bool = False
+) -> TraceIndex:
     """Group the traces by the first kind of location that gives each a place of its own.
 
     Args:
         files: The files.
         slot_of: The azimuth and angle of traces, from their file's number and their headers.
             None for offset gathers.
+        keeps_dead: Dead traces take their places in the table too.
     """
     places, slots, delay, live = _survey(files, slot_of)
     # Words that differ in every trace count traces, and words that never differ are unset.
     usable = [key for key in _KEYS if len(places[key]) < live or len(slots) == 1 or live == 1]
     usable.sort(key=lambda key: len(places[key]) == 1)
+    repeated = ""
     for key in usable:
         cells = len(places[key]) * len(slots)
         if cells > _SMALL_TABLE and live < _LEAST_FILL * cells:
@@ -56,16 +72,81 @@ def index_traces(files: Sequence[TraceFile], slot_of: SlotOf | None) -> TraceInd
                 f"{files[0].path}: {live} traces have {len(slots)} different angles and azimuths; "
                 "bin them onto common values, or name the right header bytes"
             )
-        filled = _fill(files, key, places[key], slots, slot_of)
-        if filled:
-            if len(slots) > 1:
-                _check_not_a_stack(files[0], key, places, live)
-            return TraceIndex(filled[0], slots, filled[1], delay)
+        filled = _fill(files, key, places[key], slots, slot_of, keeps_dead=keeps_dead)
+        if isinstance(filled, str):
+            repeated = repeated or (filled if len(places[key]) * len(slots) > live / 2 else "")
+            continue
+        if len(slots) > 1:
+            _check_not_a_stack(files[0], key, places, live)
+        if len(files) > 1 and key != _BY_MAP:
+            filled = _paired_by_place(files, filled, places[_BY_MAP], slots, slot_of)
+        return TraceIndex(filled.table, slots, filled.locations, delay)
+    if repeated and live > 2:
+        raise ValueError(f"{repeated}; remove one, or name the location's header bytes")
     raise ValueError(
         f"{files[0].path}: neither inline and crossline, nor CDP, nor coordinates sort the traces "
         "into gathers with one trace for each angle; name the header bytes of the azimuth, the "
         f"angle or the location, or {_AS_STACK}"
     )
+
+
+def index_in_order(file: TraceFile, theta: Column, phi: Reals | None) -> TraceIndex:
+    """For gathers without an angle word, whose traces have the given angles in the file's order."""
+    words = np.unique(np.concatenate([h["angle"][~h["dead"]] for _, _, h in _scan([file])]))
+    if len(words) > 1:
+        raise ValueError(
+            f"{file.path}: {len(theta)} angles are given, but the angle word (byte "
+            f"{file.words['angle'][0]}) runs from {words[0]:g} to {words[-1]:g}; if it holds "
+            "angles leave out theta, if offsets give a velocity too, and for a stack give one angle"
+        )
+    azimuths = np.asarray(0.0 if phi is None else phi, float)
+    if theta.ndim > 1 or azimuths.shape not in ((), (1,), theta.shape):
+        raise ValueError("give one angle, and any azimuth, for each trace of a gather")
+    azimuths = np.broadcast_to(azimuths, theta.shape)
+    if len(slots := Pairs(azimuths, theta)) < len(theta):
+        raise ValueError("two traces of a gather are given the same angle and azimuth")
+    hint = "give one angle for each trace of a gather, or one for a stack"
+    try:
+        index = index_traces([file], None, keeps_dead=True)
+    except ValueError as error:
+        raise ValueError(f"{error}; or else {hint}") from None
+    fold = np.sum(index.table != MISSING, axis=1)
+    if np.any(fold != len(theta)):
+        row = np.argmax(fold != len(theta))
+        raise ValueError(
+            f"{file.path}: gather {row + 1} has {fold[row]} traces for {len(theta)} angles, and no "
+            f"angle word tells which is which; {hint}"
+        )
+    dead = np.concatenate([traces[h["dead"]] for _, traces, h in _scan([file])])
+    table = np.where(np.isin(index.table, dead), MISSING, index.table)
+    return replace(index, table=table[:, np.argsort(slots.find(azimuths, theta))], slots=slots)
+
+
+def _paired_by_place(
+    files: Sequence[TraceFile], filled: _Filled, places: Pairs, slots: Pairs, slot_of: SlotOf | None
+) -> _Filled:
+    """Stacks whose lines are numbered differently are paired by x and y, if those match."""
+    points = np.c_[filled.locations["x"], filled.locations["y"]]
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    is_astray = filled.apart > (np.median(steps[steps > 0]) / 2 if steps.any() else np.inf)
+    if not is_astray and filled.shared:
+        return filled
+    problem = f"{files[0].path}: the files give different line or CDP numbers to the same place"
+    by_map = _fill(files, _BY_MAP, places, slots, slot_of, is_renumbered=True)
+    if not isinstance(by_map, str) and by_map.shared and len(places) > 1:
+        warnings.warn(
+            f"{problem}, so their traces are paired by x and y, and numbered as in this file; "
+            "renumber the others",
+            stacklevel=4,
+        )
+        return by_map
+    if is_astray:
+        warnings.warn(
+            f"{files[0].path}: traces of one gather lie up to {filled.apart:g} apart in the files' "
+            "x and y; check their line numbers, and the scalar in bytes 71-72",
+            stacklevel=4,
+        )
+    return filled
 
 
 def _check_not_a_stack(file: TraceFile, key: Key, places: dict[Key, Pairs], live: int) -> None:
@@ -154,17 +235,33 @@ def _fill(
     places: Pairs,
     slots: Pairs,
     slot_of: SlotOf | None,
-) -> tuple[np.ndarray, dict[str, np.ndarray]] | None:
-    """The table and the locations under one key, or None if two traces claim one place."""
+    *,
+    keeps_dead: bool = False,
+    is_renumbered: bool = False,
+) -> _Filled | str:
+    """The table and the locations under one key or, if two traces claim one place, which.
+
+    With `is_renumbered`, only the first file's line numbers are kept.
+    """
     total = sum(file.layout.traces for file in files)
     table = np.full((len(places), len(slots)), MISSING, np.min_scalar_type(-total - 1))
     locations = {word: np.zeros(len(places)) for word in LOCATION_WORDS}
-    fold = np.zeros(len(places), int)
+    fold, first_file = np.zeros(len(places), int), np.full(len(places), len(files))
+    apart, shared = 0.0, 0
     for number, traces, headers in _scan(files):
         rows = places.find(headers[key[0]], headers[key[1]])
+        joins = first_file[rows] < number
+        ours, theirs = (
+            headers["x"] + 1j * headers["y"],
+            locations["x"][rows] + 1j * locations["y"][rows],
+        )
+        gaps = np.abs(ours - theirs)[joins & (ours != 0) & (theirs != 0)]
+        apart, shared = max(apart, gaps.max(initial=0)), shared + joins.sum()
+        first_file[rows[~joins]] = number
         for word, values in locations.items():
-            values[rows] = headers[word]
-        live = ~headers["dead"]
+            if not is_renumbered or number == 0 or word in key:
+                values[rows] = headers[word]
+        live = ~headers["dead"] | keeps_dead
         rows, traces = rows[live], traces[live]
         if slot_of:
             live_headers = {name: values[live] for name, values in headers.items()}
@@ -176,9 +273,12 @@ def _fill(
                 table = np.pad(table, ((0, 0), (0, wanting)), constant_values=MISSING)
         taken = table[rows, columns] != MISSING
         table[rows, columns] = traces
-        if taken.any() or (table[rows, columns] != traces).any():
-            return None
-    return table, locations
+        if (clash := taken | (table[rows, columns] != traces)).any():
+            words = (
+                f"{_WORDS.get(w, w)} {headers[w][live][clash][0]:.12g}" for w in dict.fromkeys(key)
+            )
+            return f"{files[number].path}: {' and '.join(words)} has two traces at one angle"
+    return _Filled(table, locations, apart, shared)
 
 
 def _repeats_so_far(values: np.ndarray) -> np.ndarray:

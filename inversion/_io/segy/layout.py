@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ _MOST_TEXT_HEADERS = 10_000
 _PAIRS_SWAPPED = bytes([2, 1, 4, 3])
 _FILLERS = b"\0 @\xff\x1a\r\n"
 _COPIED_WHOLE = "check that it is the right file and was copied whole"
+
+
+class Units(NamedTuple):
+    """SEG-Y's codes: lengths are 1 for m and 2 for ft; coordinates 1 for lengths, else angles."""
+
+    lengths: int
+    coordinates: int
+
+
+METRES = Units(1, 1)
 
 
 @dataclass(frozen=True)
@@ -84,6 +95,19 @@ def find_layout(
     if len(su) > 1:
         raise ValueError(f"{path}: the file fits both byte orders; give endian=")
     return su[0]
+
+
+def stated_units(path: Path) -> Units | None:
+    """None unless a SEG-Y file gives its measurement system, or coordinates that are no lengths."""
+    endian = min(("big", "little"), key=lambda order: _number(path, 3225, "H", order))
+    if _number(path, 3225, "H", endian) not in SAMPLE_TYPES:
+        return None
+    texts = max(int(_number(path, 3505, "h", endian)), 0) if _revision(path) else 0
+    first = _FILE_HEADER_BYTES + _TEXT_BYTES * texts
+    lengths, coordinates = (int(_number(path, b, "H", endian)) for b in (3255, first + 89))
+    if lengths not in (1, 2) and coordinates not in (2, 3, 4):
+        return None
+    return Units(2 if lengths == 2 else 1, coordinates if coordinates in (2, 3, 4) else 1)
 
 
 def _su_layout(path: Path, endian: str) -> Layout | None:

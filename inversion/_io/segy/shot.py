@@ -38,4 +38,14 @@ def write_shot(
     heading = f"Shot gather modeled by jaxrt, format version {FORMAT_VERSION}"
     places = "Offset in m: bytes 37-40. Depths: 41-44 and 49-52. Receiver x, y: 81-88."
     time, receivers = dt * np.arange(traces.shape[1]), {_RECEIVER_X: x, _RECEIVER_Y: y}
-    write_stack(path, traces, time, dt, midpoints, words, [heading, places, *text], receivers)
+    write_stack(
+        path,
+        traces,
+        time,
+        dt,
+        midpoints,
+        words,
+        [heading, places, *text],
+        receivers,
+        is_one_shot=True,
+    )

@@ -9,9 +9,11 @@ from jaxtyping import Float
 from inversion._data.locations import Column
 from inversion._extras import require
 from inversion._io.atomic import atomic_path
+from inversion._io.segy.layout import METRES, Units
 
 _IEEE_FLOAT = 5
 _LIVE, _DEAD = 1, 2
+_STACKED, _BY_SOURCE = 4, 5
 _LARGEST_SHORT = 2**15 - 1
 
 
@@ -24,6 +26,9 @@ def write_stack(
     words: Mapping[int, Column],
     text: Sequence[str],
     coordinates: Mapping[int, Column] | None = None,
+    *,
+    units: Units = METRES,
+    is_one_shot: bool = False,
 ) -> None:
     """`words` and `coordinates` are further header values by first byte. NaN is written as 0."""
     segyio = require("segyio", "seismic")
@@ -39,6 +44,7 @@ def write_stack(
         trace_field.DelayRecordingTime: int(delay[0]),
         trace_field.ScalarTraceHeader: time_scalar,
         trace_field.SourceGroupScalar: xy_scalar,
+        trace_field.CoordinateUnits: units.coordinates,
     }
     varying = {
         trace_field.INLINE_3D: locations["inline"],
@@ -47,6 +53,7 @@ def write_stack(
         trace_field.CDP_X: x,
         trace_field.CDP_Y: y,
         trace_field.TRACE_SEQUENCE_FILE: 1 + np.arange(len(x)),
+        trace_field.TRACE_SEQUENCE_LINE: 1 + np.arange(len(x)),
         **words,
         **dict(zip(coordinates or {}, others, strict=True)),
     }
@@ -58,7 +65,10 @@ def write_stack(
             {
                 binary_field.Interval: round(interval),
                 binary_field.IntervalOriginal: round(interval),
-                binary_field.Traces: 1,
+                binary_field.Traces: min(len(x), _LARGEST_SHORT) if is_one_shot else 1,
+                binary_field.EnsembleFold: 1,
+                binary_field.SortingCode: _BY_SOURCE if is_one_shot else _STACKED,
+                binary_field.MeasurementSystem: units.lengths,
                 binary_field.AuxTraces: 0,
                 binary_field.SEGYRevision: 1,
                 binary_field.TraceFlag: 1,

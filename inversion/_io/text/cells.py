@@ -15,7 +15,7 @@ from inversion._io.text.numerals import AmbiguousNumberError, decimal_marks, is_
 
 Record = tuple[int, list[str]]  # A row's line number and its cells.
 
-_MOST_ROWS, _MOST_CELLS = 4_000_000, 40_000_000
+_MOST_ROWS, _MOST_CELLS, MOST_COLUMNS = 4_000_000, 40_000_000, 10_000
 _CELLS_IN_A_BLOCK = 200_000
 _SAMPLED_CELLS = 500
 # More damage than this suggests that the whole table has been misunderstood.
@@ -36,7 +36,7 @@ class Table:
             cell would take twenty times the memory of the file.
         lines: Each row's line number in the file, from 1.
         delimiter: What separates the cells.
-        preamble: The text above the first row.
+        title: The text above the first row, but for the names and units of the columns.
         is_encoding_guessed: Whether letters outside ASCII may have been misread.
     """
 
@@ -46,7 +46,7 @@ class Table:
     blocks: list[list[str]]
     lines: Int[np.ndarray, " rows"]
     delimiter: str
-    preamble: str = ""
+    title: str = ""
     is_encoding_guessed: bool = False
 
     def cells(self, column: int) -> Iterator[str]:
@@ -137,6 +137,11 @@ class Table:
 
 
 def check_size(path: str, rows: int, width: int) -> None:
+    if width > MOST_COLUMNS:
+        raise ValueError(
+            f"{path}: {width:,} columns are over the limit of {MOST_COLUMNS:,}; give each sample "
+            "a row of its own, or leave out unused columns"
+        )
     if rows > _MOST_ROWS or rows * width > _MOST_CELLS:
         raise ValueError(
             f"{path}: {rows:,} rows of {width} columns are over the limit of {_MOST_ROWS:,} "

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from inversion._io.text.formats import refuse_format
+
 MEGABYTE = 2**20
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -16,11 +18,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_BINARY_SIGNATURES = {
-    b"PK\x03\x04": "a spreadsheet or zip archive; save it as CSV or plain text",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet or Office document; save it as CSV or plain text",
-    b"\x1f\x8b": "compressed; unpack it first",
-}
 # What DOS, editors and transfers leave at the end: Ctrl-Z, padding, or one odd byte on its own.
 _STRAY_END = re.compile(
     r"(?:[\r\n][^\x20-\x7e\r\n]|[\x00-\x08\x0b\x0c\x0e-\x1f\x7f])[\x00-\x20\x7f]*\Z"
@@ -37,11 +34,10 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = 64 * MEGABYTE) -
         ValueError: The file is empty, binary or larger than `max_bytes`.
         OSError: It cannot be opened.
     """
-    return read_text_and_doubt(path, max_bytes)[0]
+    return decoded(path, read_bytes(path, max_bytes))[0]
 
 
-def read_text_and_doubt(path: str | os.PathLike[str], max_bytes: int) -> tuple[str, bool]:
-    """As `read_text`, with whether the encoding had to be guessed."""
+def read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
     with Path(path).open("rb") as file:
         too_large = os.fstat(file.fileno()).st_size > max_bytes
         raw = b"" if too_large else file.read(max_bytes + 1)  # A pipe has no size.
@@ -50,9 +46,12 @@ def read_text_and_doubt(path: str | os.PathLike[str], max_bytes: int) -> tuple[s
             f"{path}: the file is larger than the limit of {max_bytes / MEGABYTE:g} MB; "
             "check that it is the right file, or split it"
         )
-    for signature, kind in _BINARY_SIGNATURES.items():
-        if raw.startswith(signature):
-            raise ValueError(f"{path}: the file is {kind}")
+    return raw
+
+
+def decoded(path: str | os.PathLike[str], raw: bytes) -> tuple[str, bool]:
+    """The text that `read_text` gives, and whether its encoding had to be guessed."""
+    refuse_format(path, raw)
     try:
         text = _decode(raw)
         is_guessed = text is None

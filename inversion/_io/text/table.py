@@ -1,14 +1,16 @@
 """Delimited tables of numbers, as people save them."""
 
 import csv
-import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
-from inversion._io.text.cells import Record, Table, check_size, packed
-from inversion._io.text.decoding import MEGABYTE, numbered_lines, read_text_and_doubt
+from inversion._io.text.cells import MOST_COLUMNS, Record, Table, check_size, packed
+from inversion._io.text.decoding import numbered_lines
+from inversion._io.text.formats import refuse_format
 from inversion._io.text.numerals import is_number
 
 Lines = list[tuple[int, str]]
@@ -16,107 +18,223 @@ NameTest = Callable[[str], bool]
 
 _WHITESPACE = " "
 _DELIMITERS = ("\t", ";", ",", "|", _WHITESPACE)
-_COMMENT_MARKS = ("#", "%", "!", "//")
+_COMMENT_MARKS = ("#", "%", "!", "//", "@")
 # Such as #DIV/0!, #NAME? or #N/A, in any language: a cell, though it begins like a comment.
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[¡¿]?[A-ZÀ-Þ/0]{3,}[!?])(?=\s*[,;|]|\s+[-+.]?\d)")
-_HEAD_LINES = 500
+_SAMPLED_ROWS, MOST_TITLE_LINES = 500, 10_000
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _QUOTED_OR_WORD = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|(\S+)""")
 _LABEL_NAME = re.compile(r"well|loc|site|station|name|gather", re.IGNORECASE)
 # Petrel lists the names of the columns one on each line.
 _LISTED_HEADER = re.compile(r"^BEGIN HEADER[ \t]*\n(.*?)\nEND HEADER", re.MULTILINE | re.DOTALL)
-# OpendTect writes '# 1: "Inline"', and EarthVision '# Field: 3 z milliseconds'.
-_NUMBERED_NAME = re.compile(r'^# *(?:(\d+): *"(.+)"|Field: *(\d+) +(\S+) *(\S*)) *$', re.MULTILINE)
-_END_MARKS = frozenset({"EOD", "EOF", "END", "```", "```csv", "```text"})
+# OpendTect writes '# 1: "Inline"' or '# 1: Inline', and EarthVision '# Field: 3 z milliseconds'.
+_NUMBERED_NAME = re.compile(r'(?m)^# *(?:(\d+): *"?(.+?)"?|Field: *(\d+) +(\S+) *(\S*))\s*?$')
+_LEAD_IN = re.compile(r"(?i)^(columns|fields|format|header) *: *")
+_OF_A_SENTENCE = re.compile(r":$|: |->|^(in|of|is|are|the|and|from|=)$")
+_END_MARKS = frozenset({"EOD", "EOB", "EOF", "END", "```", "```csv", "```text"})
 
 
-def read_table(
-    path: str | os.PathLike[str],
-    *,
-    is_known_name: NameTest = lambda name: False,
-    max_bytes: int = 64 * MEGABYTE,
-    needs_header: bool = True,
-) -> Table:
+class Expected(NamedTuple):
+    """What the caller knows of a table.
+
+    Attributes:
+        is_name: Whether a column's name, less its unit, means something. The header is the row
+            with most such names, which tells it from a title or units.
+        is_unit: Whether a cell is a unit.
+        needs_header: False lets a table without one pass, with columns named "1", "2", ...
+        is_by_number: The user has named columns by number, so names that do not fit the rows are
+            just a title.
+        may_name_by_number: Columns after the first may have numbers for names, such as angles.
+    """
+
+    is_name: NameTest
+    is_unit: NameTest
+    needs_header: bool = True
+    is_by_number: bool = False
+    may_name_by_number: bool = False
+
+    def names_in(self, cells: list[str]) -> int:
+        return sum(self.is_name(_split_unit(cell)[0]) for cell in cells[:200] if cell)
+
+
+class _Header(NamedTuple):
+    """The names of the columns, and the numbers of the lines that hold them."""
+
+    cells: list[str] = []
+    lines: range = range(1)
+
+
+def parse_table(path: str, text: str, expected: Expected, is_guessed: bool = False) -> Table:
     """Read a table whose cells are separated by commas, semicolons, tabs, bars or blanks.
 
     Titles, comments, blank rows and repeated headers are passed over. If every row is a comment,
-    the comments are the table.
-
-    Args:
-        path: The file.
-        is_known_name: Whether a column name, less its unit, means something to the caller. The
-            header is the row with most such names, which tells it from a title or units.
-        max_bytes: Larger files are refused.
-        needs_header: False lets a table without one pass, with columns named "1", "2", ...
+    the comments are the table. `is_guessed` says that the text's encoding was.
 
     Raises:
         ValueError: The file is not such a table; the message names the line and the remedy.
     """
-    text, is_guessed = read_text_and_doubt(path, max_bytes)
-    return parse_table(str(path), text, is_known_name, needs_header, is_guessed)
-
-
-def parse_table(
-    path: str, text: str, is_known_name: NameTest, needs_header: bool, is_guessed: bool = False
-) -> Table:
-    """As `read_table`, for text that has been read."""
+    refuse_format(path, text)
     try:
-        return _parse(path, text, is_known_name, needs_header, is_guessed)
+        return _parse(path, text, expected, is_guessed)
     except csv.Error as error:
         raise ValueError(f"{path}: {error}; save the table as CSV") from None
 
 
-def _parse(path: str, text: str, is_known: NameTest, needs_header: bool, is_guessed: bool) -> Table:
-    head = list(islice(numbered_lines(text), _HEAD_LINES))
-    lines: Iterable[tuple[int, str]] = numbered_lines(text)
-    plain = [(number, _uncommented(line)) for number, line in head]
-    rows = [line for line in head if _is_row(line)] or plain
-    delimiter = max(_DELIMITERS, key=lambda candidate: _digits_read(rows, candidate))
-    cells = (cell for _, line in head if not _is_comment(line) for cell in _split(line, delimiter))
-    if rows is plain and not (
-        any(is_known(_split_unit(cell)[0]) for cell in cells)
-        or any(map(_is_row, numbered_lines(text)))
-    ):
-        head, lines = plain, ((number, _uncommented(line)) for number, line in lines)
-    header_line, header = _listed_header(text) or _find_header(head, delimiter, is_known)
-    is_named = sum(is_known(_split_unit(cell)[0]) for cell in header) > 1
-
-    records = _records(islice(lines, header_line, None), delimiter, header, head, path)
-    above: list[list[str]] = []
+def _parse(path: str, text: str, expected: Expected, is_guessed: bool) -> Table:
+    head, lines, delimiter = _head_and_lines(path, text, expected)
+    header, titles = _header_and_titles(text, head, delimiter, expected)
+    is_named = expected.names_in(header.cells) > 1
+    below = (line for line in islice(lines, header.lines[-1], None) if line[0] not in titles)
+    records = _records(below, delimiter, header.cells, head, path)
+    above: list[Record] = []
     for first in records:
         values = sum(map(_is_value, first[1]))
         # Without a header to end it, a title may hold a number, such as a year.
         if values > 1 or (values and (is_named or len(first[1]) < 3)):
             break
-        above.append(first[1])
+        above.append(first)
     else:
-        if header:
+        if header.cells:
             raise ValueError(
-                f"{path}: no numbers follow the header on line {header_line}; add rows, and keep "
-                "units out of their cells"
+                f"{path}: no numbers follow the header on line {header.lines[-1]}; add rows, and "
+                "keep units out of their cells"
             )
         raise ValueError(f"{path}: found no numbers; check that it is the right file")
-    if not needs_header and not is_named and len(header) != len(first[1]):
-        header, above = [str(number + 1) for number in range(len(first[1]))], []
-    if not header:
+    may_be_title = not expected.needs_header and (not is_named or expected.is_by_number)
+    if (
+        may_be_title
+        and len(header.cells) != len(first[1])
+        and not (is_named and _fits(header.cells, first[1], delimiter))
+    ):
+        header, above = _Header([str(number + 1) for number in range(len(first[1]))]), []
+    if not header.cells:
         raise ValueError(f"{path}: found no header; add a first row that names the columns")
 
-    width = len(header)
-    names, units = zip(*map(_split_unit, header), strict=True)
-    if not above and header_line < first[0] - 1:  # A row of units may be a comment too.
-        below = _split(plain[header_line][1], delimiter) if header_line < len(plain) else []
-        is_units = len(below) == width and all(re.fullmatch(r"[(\[].*[)\]]|", c) for c in below)
-        above = [below] if is_units else []
-    if above and (delimiter != _WHITESPACE or len(above[0]) == width):
-        listed = (above[0] + [""] * width)[:width]
-        units = tuple(unit or cell.strip("()[]") for unit, cell in zip(units, listed, strict=True))
+    width = len(header.cells)
     check_size(path, text.count("\n"), width)
+    names, units = zip(*map(_split_unit, header.cells), strict=True)
+    comments = head[header.lines[-1] : first[0] - 1] if header.lines[-1] else []
+    units_line, listed = _row_of_units(above, comments, width, delimiter, expected)
+    units = tuple(unit or cell.strip("()[]") for unit, cell in zip(units, listed, strict=True))
     body: Iterable[Record] = chain([first], records)
     if delimiter != _WHITESPACE:
         body = (r if len(r[1]) == width else (r[0], _fitted(r[1], width)) for r in body)
     blocks, numbers = packed(path, body, width, _complaint(width, delimiter))
-    preamble = "\n".join(line for number, line in head if number < first[0])
-    return Table(path, names, units, blocks, numbers, delimiter, preamble, is_guessed)
+    title = "\n".join(
+        line for n, line in head[: first[0] - 1] if n not in header.lines and n != units_line
+    )
+    return Table(path, names, units, blocks, numbers, delimiter, title, is_guessed)
+
+
+def _head_and_lines(
+    path: str, text: str, expected: Expected
+) -> tuple[Lines, Iterable[tuple[int, str]], str]:
+    """The lines down to the first few hundred rows, all the lines, and the delimiter."""
+    head: Lines = []
+    rows: Lines = []
+    for line in islice(numbered_lines(text), MOST_TITLE_LINES + _SAMPLED_ROWS):
+        head.append(line)
+        if _is_row(line):
+            rows.append(line)
+            if len(line[1]) > MOST_COLUMNS:
+                check_size(path, 1, max(len(_split(line[1], mark)) for mark in _DELIMITERS[:-1]))
+                check_size(path, 1, len(line[1].split()))
+        if len(rows) == _SAMPLED_ROWS:
+            break
+    plain = [(number, _uncommented(line)) for number, line in head]
+    sampled = rows or plain[-_SAMPLED_ROWS:]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _digits_read(sampled, candidate))
+    uncommented = (_split(line, delimiter) for _, line in head if not _is_comment(line))
+    if rows or any(map(expected.names_in, uncommented)):
+        return head, numbered_lines(text), delimiter
+    if any(map(_is_row, numbered_lines(text))):
+        raise ValueError(
+            f"{path}: the lines above the table are over the limit of {MOST_TITLE_LINES:,}; "
+            "remove them"
+        )
+    return plain, ((n, _uncommented(line)) for n, line in numbered_lines(text)), delimiter
+
+
+def _header_and_titles(
+    text: str, head: Lines, delimiter: str, expected: Expected
+) -> tuple[_Header, set[int]]:
+    """The header, if any, and the lines of a title whose numbers would pass for rows."""
+    cells = {n: _split(line, delimiter) for n, line in head if not _is_comment(line)}
+    rows = {number: row for number, row in cells.items() if _is_data(row, delimiter)}
+    if listed := _listed_header(text, expected):
+        return listed, set()
+    if not rows:
+        return _find_header(head, [], 0, delimiter, expected), set()
+    widths, last = Counter(map(len, reversed(rows.values()))), max(rows)
+    usual = next(row for row in reversed(rows.values()) if len(row) == widths.most_common(1)[0][0])
+
+    def header_above(number: int) -> _Header:
+        header = _find_header(head[: number - 1], rows[number], number, delimiter, expected)
+        is_far = header.lines[-1] < number - 3 and expected.names_in(header.cells) < 2
+        if is_far and not expected.needs_header:  # A title may have a word for each column.
+            return _Header()
+        return (
+            header
+            if any(_fits(header.cells, row, delimiter) for row in (usual, rows[number]))
+            or must_stay(header)
+            else _Header()
+        )
+
+    def must_stay(header: _Header) -> bool:
+        """Then rows that do not fit it are an error."""
+        is_plain = delimiter != _WHITESPACE and expected.names_in(header.cells) > 1
+        return (expected.needs_header or is_plain) and not expected.is_by_number
+
+    header = header_above(start := min(rows))
+    is_named = expected.names_in(header.cells) > 1 and _fits(header.cells, usual, delimiter)
+    if start in header.lines or (is_named and not expected.is_by_number):
+        return header, set()  # Odd rows under it are damaged, and will be reported.
+    start = next((n for n in rows if not _is_title(rows[n], usual, widths)), start)
+    # A header among the first rows also shows that those were a title.
+    for number in range(start, min(start + len(rows) // 2, last) if not is_named else 0):
+        if number in cells and number not in rows and expected.names_in(cells[number]) > 1:
+            start = next(row for row in rows if row > number)
+            break
+    return header_above(start), {n for n in cells if n < start and any(map(is_number, cells[n]))}
+
+
+def _is_data(cells: list[str], delimiter: str) -> bool:
+    filled = [cell for cell in cells[:200] if cell]
+    numbers = sum(map(is_number, filled))
+    return numbers > len(filled) / 2 or (numbers > 1 and delimiter != _WHITESPACE)
+
+
+def _is_title(cells: list[str], last: list[str], widths: Counter[int]) -> bool:
+    """Whether a row is unlike the others: by words where they have numbers, or by its width."""
+    usual, count = widths.most_common(1)[0]
+    has_word = any(
+        re.fullmatch(r"(?!nan|null)[^\W\d]{3,}\W?", cell.lower()) and is_number(other)
+        for cell, other in zip(cells, last, strict=False)
+    )
+    return has_word or (len(cells) != usual and widths[len(cells)] < min(count, 3))
+
+
+def _fits(names: list[str], row: list[str], delimiter: str) -> bool:
+    if delimiter == _WHITESPACE:
+        return len(names) == len(row)
+    return len(_fitted(row, len(names))) == len(names)
+
+
+def _row_of_units(
+    above: list[Record], comments: Lines, width: int, delimiter: str, expected: Expected
+) -> tuple[int, list[str]]:
+    """The number and the cells of the line under the names that gives units, perhaps a comment."""
+    for number, cells in above[:1]:
+        if delimiter != _WHITESPACE or len(cells) == width:
+            return number, (cells + [""] * width)[:width]
+    for number, line in comments[:3]:
+        cells = _split(_uncommented(line), delimiter)
+        cells = cells if delimiter == _WHITESPACE else _fitted(cells, width)
+        is_bracketed = all(re.fullmatch(r"[(\[].*[)\]]|", cell) for cell in cells)
+        units = sum(map(expected.is_unit, cells))
+        if len(cells) == width and any(cells) and (is_bracketed or units >= min(2, width / 2)):
+            return number, cells
+    return 0, [""] * width
 
 
 def _is_comment(line: str) -> bool:
@@ -124,7 +242,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _uncommented(line: str) -> str:
-    return line.lstrip().lstrip("#%!/").strip().rstrip("#") if _is_comment(line) else line
+    return line.lstrip().lstrip("#%!/@").strip().rstrip("#") if _is_comment(line) else line
 
 
 def _is_row(numbered: tuple[int, str]) -> bool:
@@ -176,57 +294,51 @@ def _records(
 
 def _digits_read(lines: Lines, delimiter: str) -> int:
     """How many characters of these lines the delimiter turns into numbers."""
-    rows = (_split(line, delimiter) for _, line in lines)
+    rows = (_split(line[:2000], delimiter) for _, line in lines)
     return sum(len(cell) for cells in rows if len(cells) > 1 for cell in cells if is_number(cell))
 
 
-def _listed_header(text: str) -> tuple[int, list[str]] | None:
-    top = text[:20_000]
+def _listed_header(text: str, expected: Expected) -> _Header | None:
+    top = text[:200_000]
+
+    def lines(start: int, end: int) -> range:
+        return range(top.count("\n", 0, start) + 1, top.count("\n", 0, end) + 2)
+
     numbered = list(_NUMBERED_NAME.finditer(top))
-    if numbered and [int(m[1] or m[3]) for m in numbered] == list(range(1, len(numbered) + 1)):
-        names = [m[2] or (f"{m[4]} ({m[5]})" if m[5] else m[4]) for m in numbered]
-        return top.count("\n", 0, numbered[-1].end()) + 1, names
+    names = [m[2] or (f"{m[4]} ({m[5]})" if m[5] else m[4]) for m in numbered]
+    is_counted = [int(m[1] or m[3]) for m in numbered] == list(range(1, len(numbered) + 1))
+    if is_counted and expected.names_in(names) and len(names) > 1:
+        return _Header(names, lines(numbered[0].start(), numbered[-1].end()))
     if end := re.search(r"(?m)^EOH *$", top):  # The header above it names no columns.
-        return top.count("\n", 0, end.end()) + 1, []
+        return _Header([], lines(*end.span()))
     if (match := _LISTED_HEADER.search(top)) is None:
         return None
     names = [line.rpartition(",")[2].strip() for line in match[1].split("\n")]  # FLOAT,Name
-    return text.count("\n", 0, match.end()) + 1, [name for name in names if name]
+    return _Header([name for name in names if name], lines(*match.span()))
 
 
-def _find_header(head: Lines, delimiter: str, is_known: NameTest) -> tuple[int, list[str]]:
-    """The header's line number and cells. It may be a comment, as NumPy's `savetxt` writes it."""
-
-    def known(cells: list[str]) -> int:
-        return sum(is_known(_split_unit(cell)[0]) for cell in cells if cell)
-
-    def is_data(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        numbers = sum(map(is_number, filled))
-        return numbers > len(filled) / 2 or (numbers > 1 and delimiter != _WHITESPACE)
-
-    rows = [_split(line, delimiter) for _, line in head]
-    starts = (i for i, row in enumerate(rows) if is_data(row) and not _is_comment(head[i][1]))
-    end = next(starts, len(rows))
-    best_rank = (0, 0)
-    best: tuple[int, list[str]] = (0, [])
-    for number, line in head[:end]:
-        line = _uncommented(line)
+def _find_header(
+    above: Lines, row: list[str], row_number: int, delimiter: str, expected: Expected
+) -> _Header:
+    """The header above the first row. It may be a comment, as NumPy's `savetxt` writes it."""
+    best_rank, best = (False, 0, 0), _Header()
+    for number, line in above:
+        line = _LEAD_IN.sub("", _uncommented(line))
         cells = _split(line, delimiter)
         if delimiter == _WHITESPACE:
-            cells = _names_with_blanks(line, len(rows[min(end, len(rows) - 1)]))
-        filled = [cell for cell in cells if cell]
+            cells = _names_with_blanks(line, len(row))
+        if any(map(_OF_A_SENTENCE.search, cells)) and expected.names_in(cells) < len(cells):
+            continue
+        filled, known = [cell for cell in cells if cell], expected.names_in(cells)
         # Of equals, known names are taken nearest the data; unknown ones before their units.
-        rank = (known(cells), 0 if known(cells) else len(filled))
-        if not any(map(is_number, filled)) and (
-            rank > best_rank or (rank[0] and rank == best_rank)
-        ):
-            best_rank, best = rank, (number, cells)
-    # Columns may be named by numbers, such as angles, beside a first one with a known name.
-    if not best_rank[0] and end < len(rows) and known(rows[end][:1]):
-        if not all(map(is_number, rows[end][1:])):
-            return best
-        return head[end][0], rows[end]
+        rank = (known > 1 and _fits(cells, row, delimiter), known, 0 if known else len(filled))
+        if not any(map(is_number, filled)) and (rank > best_rank or (known and rank == best_rank)):
+            best_rank, best = rank, _Header(cells, range(number, number + 1))
+    is_free = expected.may_name_by_number and not (
+        best_rank[1] and _fits(best.cells, row, delimiter)
+    )
+    if is_free and expected.names_in(row[:1]) and all(map(is_number, row[1:])):
+        return _Header(row, range(row_number, row_number + 1))
     return best
 
 
@@ -258,4 +370,5 @@ def _complaint(width: int, delimiter: str) -> str:
         _WHITESPACE: "write NaN for a missing value and no blanks in names, or use commas",
         ",": "name every column; with decimal commas, separate the columns with semicolons",
     }
-    return f"cells under {width} column names; {remedies.get(delimiter, 'name every column')}"
+    remedy = remedies.get(delimiter, "name every column")
+    return f"cells under {width} column names; {remedy}; or give the columns by their numbers"

@@ -1,32 +1,32 @@
 """Checkshots and other tables of time against depth."""
 
 import os
-import re
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import scipy.optimize
 
 from inversion._data.checkshots import Checkshots, Datum
+from inversion._io.account import note
 from inversion._io.atomic import atomic_path
-from inversion._io.columns.curves import (
-    Choices,
-    Curve,
-    Values,
-    check_keys,
-    one_station_a_row,
-    read_curves,
-)
-from inversion._io.columns.names import QUANTITIES
+from inversion._io.columns.curves import TIMES, Choices, Curve, check_keys, read_curves
+from inversion._io.columns.nulls import Values
+from inversion._io.columns.times import way_of
 from inversion._io.columns.units import Unit, units_of
-from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
+from inversion._io.wells.depths import (
+    DEPTHS,
+    DepthCurve,
+    depth_curves,
+    depths_of_stations,
+    in_metres,
+)
+from inversion._io.wells.stations import check_order, one_station_a_row
 
 FORMAT_VERSION = 1
 
-_TIMES = ("twt", "owt", "time")
-# The mean velocity from the datum to the deepest station, in m/s: usual, and at all possible.
+# The mean velocity down to the deepest station, in m/s: usual, and at all possible.
 _USUAL_VELOCITY, _POSSIBLE_VELOCITY = (1400, 6500), (200, 10_000)
 _VERTICAL_NAMES: dict[Datum, str] = {"rig": "TVD (m)", "sea": "TVDSS (m)"}
 _PICKING_ERROR = 0.004
@@ -41,9 +41,10 @@ def read_checkshots(
 ) -> Checkshots:
     """Read checkshots or a time-depth table from CSV, columns of text, a Petrel export or LAS.
 
-    One-way times are doubled, and elevations and negative times change sign. Where a label does
-    not give the unit of depth, or say whether time is one-way, the mean velocity settles it if it
-    can. Repeated stations are averaged, with a warning.
+    One-way times are doubled, elevations and negative times change sign, and depths are moved to
+    the rig or to sea level. Where neither a label nor the title gives the unit of depth, or says
+    whether time is one-way, the mean velocity settles it if it can. Repeated stations are
+    averaged, with a warning.
 
     Args:
         path: The file.
@@ -66,36 +67,29 @@ def read_checkshots(
         array([0.9, 1.6])
     """
     named, units = columns or {}, units or {}
-    check_keys(named, (*DEPTHS, *_TIMES), "columns")
+    check_keys(named, (*DEPTHS, *TIMES), "columns")
     check_keys(units, ("depth", "time"), "units")
-    file = one_station_a_row(read_curves(path, needs_header=False)).of_one("well", well)
-    found = file.find((*DEPTHS, *_TIMES), named, "columns")
-    way = next((name for name in (*named, *_TIMES) if name in _TIMES and name in found), None)
-    if "md" in found and "depth" not in named:
-        found.pop("depth", None)
-    curves = depth_curves(file, found, units)
-    if way is None or not curves:
+    file = one_station_a_row(read_curves(path, named, needs_header=False)).of_one(
+        "well", well, named
+    )
+    found = file.find((*depths_of_stations(file, named), *TIMES), named, "columns")
+    quantity = next((name for name in found if name in TIMES), None)
+    curves = depth_curves(file, found, named, units)
+    if quantity is None or not curves:
         raise ValueError(
             f"{path}: checkshots need a depth and a time, but the columns are {file.listing}; "
             "name them, as in columns={'md': 1, 'twt': 2}, with 'tvd', 'tvdss' or 'owt' if so"
         )
-    if way == "time" and (meaning := file.meaning(found[way])) and meaning.quantity in _TIMES:
-        way = meaning.quantity
-    if way == "time":  # A title may say what the column's name does not.
-        title = re.sub(r"[\W_]+", " ", file.table.preamble.lower())
-        said = [name for name in _TIMES[:2] if re.search(QUANTITIES[name].phrase, title)]
-        way = said[0] if len(said) == 1 else way
-    clock = file.curve(found.get(way, found.get("time", 0)), "time", units)
+    way = way_of(file, quantity, found[quantity], named)
+    clock = file.curve(found[quantity], way, units)
     time = clock.in_si(units_of("time")[0])
     time = time if np.nanmax(time) > -np.nanmin(time) else 0.0 - time
     unit, factor = _settle(curves, clock, time, way)
-    depths = {kind: downwards(c, c.in_si(unit), says_so=False) for kind, c in curves.items()}
-    time, depths = _stations(file.path, factor * time, depths, file.table.lines[file.rows])
-
-    fields: dict[str, Any] = {"elevation": file.header.elevation} | vertical_depth(depths)
-    md = depths.get("md", depths.get("depth"))
-    check_hole(file.path, md, fields.get("tvd"))
-    return Checkshots(time, md, **fields, is_md_stated=set(depths) != {"depth"})
+    depths = in_metres(file, curves, unit, time=time)
+    check_order(file, next(iter(depths.values.values())))
+    time, values = _stations(file.path, factor * time, depths.values, file.lines)
+    depths = replace(depths, values=values)
+    return Checkshots(time, depths.md, **depths.vertical(), is_md_stated=set(values) != {"depth"})
 
 
 def write_checkshots(path: str | os.PathLike[str], checkshots: Checkshots) -> None:
@@ -119,24 +113,31 @@ def write_checkshots(path: str | os.PathLike[str], checkshots: Checkshots) -> No
         np.savetxt(temporary, rows, "%.4f", ",", header=header, comments="")
 
 
-def _settle(curves: dict[str, Curve], clock: Curve, time: Values, way: str) -> tuple[Unit, int]:
+def _settle(
+    curves: dict[str, DepthCurve], clock: Curve, time: Values, way: str
+) -> tuple[Unit, int]:
     """The unit of unlabelled depths, and the factor to two-way time."""
-    curve = next(curves[kind] for kind in ("tvdss", "tvd", "md", "depth") if kind in curves)
-    labelled = next(filter(None, (c.labelled_unit() for c in (curve, *curves.values()))), None)
-    depth = np.abs(curve.without_nulls())
-    if not np.any(depth * time > 0):
+    curve, datum, _ = next(curves[k] for k in ("tvdss", "tvd", "md", "depth") if k in curves)
+    labels = (c.labelled_unit() for c in (curve, *(depth.curve for depth in curves.values())))
+    labelled = next(filter(None, labels), None)
+    depth = curve.possible()
+    if not np.any(np.abs(depth) * time > 0):
         raise ValueError(f"{curve.path}: no row has both a depth and a time; check the columns")
-    last = np.nanargmax(depth + 0 * time)
+    first, last = np.nanargmin(time + 0 * depth), np.nanargmax(time + 0 * depth)
     readings = [
         (unit, factor)
         for unit in ([labelled] if labelled else units_of("depth")[:2])
         for factor in {"twt": [1], "owt": [2], "time": [1, 2]}[way]
     ]
+    # On land, or under water, depth may start far from where time does.
+    is_elsewhere = datum in ("ground", "seabed") or depth[first] * (depth[last] - depth[first]) < 0
+    distance, duration = abs(depth[last]), time[last]
+    if is_elsewhere and "tvdss" in curves and first != last:
+        distance, duration = abs(depth[last] - depth[first]), time[last] - time[first]
 
     def fits(reading: tuple[Unit, int], limits: tuple[int, int]) -> bool:
         return bool(
-            limits[0] * time[last] * reading[1] <= 2 * depth[last] * reading[0].size
-            and 2 * depth[last] * reading[0].size <= limits[1] * time[last] * reading[1]
+            limits[0] <= 2 * distance * reading[0].size / duration / reading[1] <= limits[1]
         )
 
     def in_words(reading: tuple[Unit, int]) -> str:
@@ -156,6 +157,8 @@ def _settle(curves: dict[str, Curve], clock: Curve, time: Values, way: str) -> t
     chosen = (likely or readings)[0]
     if len(readings) > 1 and likely != readings[:1]:
         warnings.warn(f"{curve.path}: taken as {in_words(chosen)}; {remedy}", stacklevel=3)
+    elif len(readings) > 1:
+        note(f"only {in_words(chosen)} give a usual velocity")
     return chosen
 
 

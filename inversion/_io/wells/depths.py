@@ -1,50 +1,267 @@
-"""The depth columns of a well file, each in metres downwards from its own datum."""
+"""The depth columns of a well file, each in metres downwards from the rig or from sea level."""
 
-import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversion._io.columns.curves import Curve, Curves, Values
+from inversion._io.account import doubt, note
+from inversion._io.columns.curves import Choices, Curve, Curves
+from inversion._io.columns.names import with_datum
+from inversion._io.columns.nulls import Values
+from inversion._io.columns.units import Unit
 
 DEPTHS = ("depth", "md", "tvd", "tvdss")
+VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
+_MOST_LOST = 0.05  # The share of its length by which it may fall short there.
+_SLACK = 1.0  # In m. Heights that differ by less are the same.
+# A hole may climb, but not more steeply than this: 20° above the horizontal.
+_STEEPEST_CLIMB = 0.35
+_STRETCHES = 20
+_HEIGHT_LINES = {
+    "sea": "# KB: 25 m",
+    "seismic datum": "# SRD: 0 m",
+    "ground": "# ground elevation: 400 m",
+    "seabed": "# water depth: 110 m",
+}
+
+
+class DepthCurve(NamedTuple):
+    """A depth column. `datum` is "" if none is named, and `upwards` None if no direction is."""
+
+    curve: Curve
+    datum: str
+    upwards: bool | None
+
+
+@dataclass(frozen=True)
+class Depths:
+    """Each kind of depth in `DEPTHS`, the main one first, and the rig's height above the sea."""
+
+    values: dict[str, Values]
+    elevation: float | None
+
+    @property
+    def md(self) -> Values | None:
+        """A plain depth is along the hole."""
+        return self.values.get("md", self.values.get("depth"))
+
+    def vertical(self) -> dict[str, Any]:
+        """The `tvd`, `datum` and `elevation` of a well or of checkshots."""
+        is_from_sea = "tvdss" in self.values and "tvd" not in self.values
+        tvd = self.values.get("tvdss" if is_from_sea else "tvd")
+        return {"tvd": tvd, "datum": "sea" if is_from_sea else "rig", "elevation": self.elevation}
+
+
+def depths_of_stations(file: Curves, named: Choices) -> tuple[str, ...]:
+    """The kinds of depth to look for in a survey, where a plain depth beside MD adds nothing."""
+    has_md = named.get("md") or any(m and m.quantity == "md" for m in file.meanings)
+    return DEPTHS[1:] if has_md and named.get("md", True) else DEPTHS
 
 
 def depth_curves(
-    file: Curves, columns: Mapping[str, int], units: Mapping[str, str]
-) -> dict[str, Curve]:
-    """The depths among `columns`, the main one first. One named as "depth" may be of any kind."""
-    curves: dict[str, Curve] = {}
-    for quantity in (quantity for quantity in DEPTHS if quantity in columns):
-        column, meaning = columns[quantity], file.meaning(columns[quantity])
-        is_specific = quantity == "depth" and meaning is not None and meaning.quantity in DEPTHS
-        kind = meaning.quantity if meaning and is_specific else quantity
+    file: Curves, columns: Mapping[str, int], named: Choices, units: Mapping[str, str]
+) -> dict[str, DepthCurve]:
+    """The depths among `columns` by kind, the main one first."""
+    curves: dict[str, DepthCurve] = {}
+    kinds = [kind for kind in DEPTHS if kind in columns]
+    for kind in kinds:
+        column, meaning = columns[kind], file.meanings[columns[kind]]
+        datum, upwards = "rig" if kind != "tvdss" else "sea", None
+        if meaning and meaning.says("elevation", "up", "depth", "tvd", "md"):
+            upwards = meaning.says("elevation", "up")
+        if kind not in named or kind == "depth":  # The user's "depth" may be of any kind.
+            kind = meaning.quantity if meaning and meaning.quantity in DEPTHS else kind
+            datum = meaning.datum if meaning else ""
+            if not datum:
+                kind, datum = _as_titled(file, kind, kinds, is_named=kind in named)
         # The user's unit is that of the main depth, and of any other that has no label.
-        curve = file.curve(column, "depth", units if not curves else {})
+        curve = file.curve(column, kind, units if not curves else {})
         if kind not in curves and np.isfinite(curve.values).any():
-            curves[kind] = curve
+            curves[kind] = DepthCurve(curve, datum, upwards)
     return curves
 
 
-def downwards(curve: Curve, values: Values, *, says_so: bool = True) -> Values:
-    """Depths, from a column that may hold elevations."""
-    is_elevation = np.nanmax(values) < -np.nanmin(values) or curve.name.lower().startswith("elev")
-    if is_elevation and says_so:
-        warnings.warn(
-            f"{curve.path}: {curve.name} is taken as an elevation, which grows upwards, and is "
-            "turned into depth by changing its sign; if that is wrong, correct the file",
-            stacklevel=2,
+def _as_titled(file: Curves, kind: str, kinds: list[str], is_named: bool) -> tuple[str, str]:
+    """The kind and the datum of a depth whose name gives no datum."""
+    title = file.title
+    if kind == "depth" and kinds == ["depth"] and len(said := title.subjects & {"md", "tvd"}) == 1:
+        note(f"the title says that the depth is {(kind := said.pop()).upper()}")
+    subjects = {"md": ["md"], "tvdss": ["z", "tvd", "depth"]}.get(kind, [kind, "depth"])
+    datums = next((title.datums[s] for s in subjects if s in title.datums), set())
+    if kind == "tvdss":
+        datums = datums - {"rig"}
+    elif "tvdss" in kinds or (kind == "depth" and len(kinds) > 1):
+        return kind, ""  # The title speaks of that other column.
+    if len(datums) == 1:
+        note(f"the title says that depth is counted from the {(datum := min(datums))}")
+        return with_datum(kind, datum), datum
+    others = (datums or title.datums.get("", set())) - {"rig"}
+    if others and kind in ("depth", "tvd") and "md" not in kinds and not is_named:
+        doubt(
+            file.path,
+            f"the title names the {min(others)} as a datum, but depth is taken from the rig",
+            "say which it is by calling the column 'md', 'tvd' or 'tvdss'",
         )
-    return 0.0 - values if is_elevation else values
+    return kind, ""
 
 
-def vertical_depth(depths: Mapping[str, Values]) -> dict[str, Values | str | float | None]:
-    """The `tvd`, `datum` and `elevation` of a well or of checkshots that have these depths."""
-    if "tvd" not in depths:
-        return {"tvd": depths["tvdss"], "datum": "sea"} if "tvdss" in depths else {}
-    gaps = depths["tvd"] - depths.get("tvdss", np.nan)
-    known = {"elevation": float(np.nanmedian(gaps))} if np.isfinite(gaps).any() else {}
-    return {"tvd": depths["tvd"], **known}
+def in_metres(
+    file: Curves,
+    curves: Mapping[str, DepthCurve],
+    unit: Unit,
+    *,
+    time: Values | None = None,
+    elevation: float | None = None,
+) -> Depths:
+    """`unit` stands in for missing ones, and `elevation` replaces the one in the header."""
+    for statement in file.title.unclear if elevation is None else ():
+        doubt(file.path, f"{statement!r:.80} is not understood, and is not used", _say("sea"))
+    values = {kind: depth.curve.in_si(unit) for kind, depth in curves.items()}
+    along = next((kind for kind in ("md", "depth") if kind in values), None)
+    if along:
+        values[along] = _downwards(curves[along], values[along], along, None, time)
+    for kind in (kind for kind in values if kind != along):
+        md = values[along] if along else None
+        values[kind] = _downwards(curves[kind], values[kind], kind, md, time)
+    heights = file.title.above_sea(unit.size, elevation), file.title.above_rig(unit.size, elevation)
+    depths = _from_rig_or_sea(curves, values, *heights)
+    is_stated = "tvd" in curves and curves["tvd"].datum != ""
+    return _checked(file.path, Depths(depths, heights[0].get("rig")), is_stated, elevation is None)
+
+
+def _downwards(
+    depth: DepthCurve, values: Values, kind: str, md: Values | None, time: Values | None
+) -> Values:
+    """Depths, from a column that may hold elevations. They grow with measured depth and time."""
+    name, low, high = depth.curve.name, np.nanmin(values), np.nanmax(values)
+    is_mostly_negative = bool(high < -low)
+    may_be_high = kind == "tvdss" or (kind != "md" and low < 0) or depth.upwards
+    if md is not None and may_be_high and (trend := _trend(values, md, _STEEPEST_CLIMB)):
+        is_upwards, reason = trend < 0, "it falls as measured depth grows"
+    elif md is None and time is not None and may_be_high and (trend := _trend(values, time, 0)):
+        is_upwards, reason = trend < 0, "it falls as time grows"
+    elif md is not None or time is not None:
+        is_upwards, reason = depth.upwards or is_mostly_negative, "its name or its sign says so"
+    else:
+        # Nothing checks the sign. Rows usually run down the hole, and most rock lies under the sea.
+        known = values[np.isfinite(values)]
+        votes = [bool(known[-1] < known[0]), is_mostly_negative, depth.upwards]
+        is_upwards = bool(depth.upwards or high <= 0 > low or (low < 0 and votes.count(True) > 1))
+        is_in_doubt = (low < 0 and is_mostly_negative) or (votes[0] and depth.upwards is None)
+        if is_upwards or (is_in_doubt and kind == "tvdss") or is_mostly_negative:
+            taken = "a depth, which grows downwards"
+            if is_upwards:
+                taken = "an elevation, which grows upwards, and changes sign"
+            remedy = "if that is wrong, correct its sign or its name, or add measured depth"
+            doubt(depth.curve.path, f"{name} is taken as {taken}", remedy)
+        return 0.0 - values if is_upwards else values
+    if is_upwards:
+        note(f"{name} is an elevation, since {reason}, and changes sign")
+    return 0.0 - values if is_upwards else values
+
+
+def _trend(values: Values, axis: Values, least_slope: float) -> float:
+    """The change of the values along the axis, summed over the stretches that are steep enough."""
+    rows = np.flatnonzero(np.isfinite(values + axis))
+    rows = rows[np.argsort(axis[rows])][:: len(rows) // _STRETCHES + 1]
+    steps = np.diff(values[rows])
+    return float(steps[np.abs(steps) > least_slope * np.diff(axis[rows])].sum())
+
+
+def _from_rig_or_sea(
+    curves: Mapping[str, DepthCurve],
+    values: Mapping[str, Values],
+    above_sea: Mapping[str, float],
+    above_rig: Mapping[str, float],
+) -> dict[str, Values]:
+    depths: dict[str, Values] = {}
+    for kind, (curve, datum, _) in curves.items():
+        if datum in ("", "sea" if kind == "tvdss" else "rig"):
+            depths[kind] = values[kind]
+        elif kind != "md" and datum in above_sea and (kind == "tvdss" or datum not in above_rig):
+            depths.setdefault("tvdss", values[kind] - above_sea[datum])
+            note(f"{curve.name} is moved from the {datum} to sea level by {-above_sea[datum]:g} m")
+        elif datum in above_rig:
+            depths.setdefault("tvd" if kind == "tvdss" else kind, values[kind] - above_rig[datum])
+            note(f"{curve.name} is moved from the {datum} to the rig by {-above_rig[datum]:g} m")
+        elif (
+            kind == "tvdss" and "tvd" in curves and (datum != "seismic datum" or "rig" in above_sea)
+        ):
+            note(f"{curve.name} is passed over, since the height of the {datum} is not given")
+        else:
+            depths[kind] = values[kind]
+            taken = "sea level" if kind == "tvdss" else "the rig"
+            assumption = (
+                f"{curve.name} is counted from the {datum}, whose height is not given, so it is "
+                f"taken as from {taken}"
+            )
+            if datum == "seismic datum" and len(curves) > 1 and kind == "tvdss":
+                note(assumption)
+            else:
+                doubt(curve.path, assumption, _say(datum))
+    return depths
+
+
+def _say(datum: str) -> str:
+    return f"give the height in a first line such as {_HEIGHT_LINES[datum]!r}"
+
+
+def _checked(path: str, depths: Depths, is_datum_stated: bool, may_measure: bool) -> Depths:
+    """With what the geometry of the hole shows of the datums."""
+    values, elevation, md = dict(depths.values), depths.elevation, depths.md
+    for kind in ("tvd", "tvdss"):
+        check_hole(path, md, values.get(kind))
+    if "tvd" in values and "tvdss" not in values and md is not None:
+        lost = _length_lost(md, values["tvd"])
+        top, remedy = _top(md, values["tvd"]), "if it is from sea level, name the column TVDSS"
+        problem = f"TVD is {lost:g} m short of the measured depth at {top:g} m"
+        if top <= VERTICAL_TOP and lost > _SLACK + _MOST_LOST * abs(top):
+            doubt(path, f"{problem}, so it is taken as from sea level", remedy)
+            values = {"tvdss" if kind == "tvd" else kind: depth for kind, depth in values.items()}
+        elif not is_datum_stated and lost > _SLACK and abs(lost - (elevation or 0)) < _SLACK / 2:
+            doubt(
+                path, f"{problem}, which is the rig's height, but is taken as from the rig", remedy
+            )
+    if "tvd" in values and np.nanmin(values["tvd"]) < -VERTICAL_TOP / 2:
+        problem = (
+            f"TVD is taken as from the rig, but rises {-np.nanmin(values['tvd']):g} m above it"
+        )
+        doubt(path, problem, "if it is from sea level, name the column TVDSS")
+
+    shown = np.nan
+    if "tvdss" in values and "tvd" in values:
+        gaps = values["tvd"] - values["tvdss"]
+        shown = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else shown
+    elif "tvdss" in values and md is not None and _top(md, values["tvdss"]) <= VERTICAL_TOP:
+        shown = _length_lost(md, values["tvdss"])
+        is_plain_vertical = "md" not in values and abs(shown) < _SLACK
+        shown = np.nan if is_plain_vertical else shown
+    if np.isfinite(shown) and may_measure:
+        if elevation is not None and abs(shown - elevation) > _SLACK:
+            problem = (
+                f"the depths put the rig {shown:g} m above the sea, and the header {elevation:g} m"
+            )
+            doubt(path, f"{problem}; the first is used", "correct whichever is wrong")
+            elevation = None
+        elevation = shown if elevation is None or "tvd" in values else elevation
+
+    tvd = values.get("tvd", values.get("tvdss", np.nan) + (elevation or 0))
+    if "md" in values and np.any(tvd > 1.001 * values["md"] + _SLACK):
+        problem = f"the vertical depth exceeds the measured depth by {np.nanmax(tvd - md):g} m"
+        doubt(path, problem, "check their datums, and the rig's height")
+    return Depths(values, elevation)
+
+
+def _top(md: Values, vertical: Values) -> float:
+    return float(np.min(md, initial=np.inf, where=np.isfinite(md + vertical)))
+
+
+def _length_lost(md: Values, vertical: Values) -> float:
+    """Measured less vertical depth at the first station that has both."""
+    is_top = (md == _top(md, vertical)) & np.isfinite(vertical)
+    return float((md - vertical)[is_top][0]) if is_top.any() else np.nan
 
 
 def check_hole(path: str, md: Values | None, tvd: Values | None) -> None:

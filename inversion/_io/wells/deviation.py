@@ -1,18 +1,23 @@
 """Deviation surveys."""
 
 import os
-import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
-from inversion._data.deviation import Deviation
-from inversion._io.columns.curves import Choices, Curves, check_keys, one_station_a_row, read_curves
+from inversion._data.deviation import Deviation, arc_depths, check_first_station
+from inversion._io.account import doubt, note
+from inversion._io.columns.curves import Choices, Curves, check_keys, read_curves
+from inversion._io.columns.nulls import Values
 from inversion._io.columns.units import units_of
-from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards
+from inversion._io.wells.depths import DEPTHS, depth_curves, depths_of_stations, in_metres
+from inversion._io.wells.stations import check_order, one_station_a_row
 
 _ANGLES = ("inclination", "azimuth")
-_VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
+# How far a file's vertical depth may lie from that of its angles: in m, and as a share of depth.
+_SLACK, _SLACK_SHARE = 2.0, 0.005
 
 
 def read_deviation(
@@ -25,7 +30,8 @@ def read_deviation(
     """Read a deviation survey from a table or a LAS file.
 
     It needs measured depth with inclination and azimuth, or with vertical depth, which is used if
-    both are there. Three columns without a header are measured depth, inclination and azimuth.
+    both are there, and checked against the angles.
+    Three columns without a header are measured depth, inclination and azimuth.
 
     Args:
         path: The file.
@@ -43,14 +49,15 @@ def read_deviation(
         >>> inv.read_deviation("path.txt").tvd.round()
         array([   0., 1000., 1955.])
     """
-    units = units or {}
-    check_keys(columns, (*DEPTHS[1:], *_ANGLES), "columns")
+    named, units = columns or {}, units or {}
+    check_keys(named, (*DEPTHS[1:], *_ANGLES), "columns")
     check_keys(units, ("depth", "angle"), "units")
-    file = one_station_a_row(read_curves(path, needs_header=False)).of_one("well", well)
-    found = file.find((*DEPTHS, *_ANGLES), columns or _usual_columns(file), "columns")
-    if "md" in found:
-        found.pop("depth", None)
-    curves = depth_curves(file, found, units)
+    file = one_station_a_row(read_curves(path, named, needs_header=False)).of_one(
+        "well", well, named
+    )
+    named = named or _usual_columns(file)
+    found = file.find((*depths_of_stations(file, named), *_ANGLES), named, "columns")
+    curves = depth_curves(file, found, named, units)
     main = curves.get("md", curves.get("depth"))
     if main is None or not (curves.keys() & {"tvd", "tvdss"} or "inclination" in found):
         raise ValueError(
@@ -58,51 +65,88 @@ def read_deviation(
             f"but has {file.listing}; name them, as in "
             "columns={'md': 1, 'inclination': 2, 'azimuth': 3}"
         )
-    md, usual = main.in_si(), main.labelled_unit() or units_of("depth")[0]
-    vertical = {
-        kind: downwards(curves[kind], curves[kind].in_si(usual), says_so=False)
-        for kind in curves.keys() & {"tvd", "tvdss"}
-    }
-    if "tvd" not in vertical and "inclination" not in found:
-        vertical["tvd"] = vertical["tvdss"] + _height(file, md, vertical["tvdss"])
-    if "tvd" in vertical:
-        values = {"tvd": vertical["tvd"]}
-    else:
-        values = {name: _degrees(file, found[name], units) for name in _ANGLES if name in found}
-        if "azimuth" in values:  # A vertical hole has no azimuth.
-            is_blank = np.isnan(values["azimuth"]) & (values["inclination"] == 0)
-            values["azimuth"][is_blank] = 0
-    whole = np.flatnonzero(np.isfinite(md + sum(values.values())))
-    rows = whole[np.unique(md[whole], return_index=True)[1]]
-    if len(rows) < len(md):
-        warnings.warn(
-            f"{path}: {len(md) - len(rows)} stations are incomplete or repeat a depth, and are "
-            "left out",
-            stacklevel=2,
+    depths = in_metres(
+        file, {"md": main} | {k: c for k, c in curves.items() if k != "depth"}, main.curve.unit()
+    )
+    md, elevation, tvdss = depths.values["md"], depths.elevation, depths.values.get("tvdss")
+    tvd = depths.values.get("tvd")
+    if tvd is None and tvdss is not None and elevation is not None:
+        tvd = tvdss + elevation
+    angles = _angles(file, found, units, is_needed=tvd is None)
+    if tvd is None and angles is None:
+        raise ValueError(
+            f"{path}: the survey is in depth below sea level and starts at {np.nanmin(md):g} m; "
+            "add a first line such as '# KB: 25 m', or a column of inclination"
         )
-    check_hole(file.path, md, vertical.get("tvd"))
+    rows = _whole_stations(file, md, np.sum(angles, axis=0) if tvd is None else tvd)
+    md, angles = md[rows], None if angles is None else angles[:, rows]
     try:
-        if "tvd" in values:
-            tvd = values["tvd"][rows]
-        else:
-            angles = (values.get(name, 0 * md)[rows] for name in _ANGLES)
-            tvd = Deviation.from_angles(md[rows], *angles).tvd
-        gaps = tvd - vertical.get("tvdss", np.nan * md)[rows]
-        elevation = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else None
-        return Deviation(md[rows], tvd, file.header.elevation or elevation)
+        if tvd is not None:
+            return _with_angles(file.path, Deviation(md, tvd[rows], elevation), angles)
+        assert angles is not None
+        survey = Deviation(
+            md, arc_depths(md, *angles), elevation, inclination=angles[0], azimuth=angles[1]
+        )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    check_first_station(md, angles[0], f"{path}: ")
+    gaps = survey.tvd - (np.nan if tvdss is None else tvdss[rows])
+    return (
+        replace(survey, elevation=float(np.nanmedian(gaps))) if np.isfinite(gaps).any() else survey
+    )
 
 
-def _height(file: Curves, md: np.ndarray, tvdss: np.ndarray) -> float:
-    """That of the depth reference above sea level, which a station at the top shows."""
-    top = np.nanargmin(md + 0 * tvdss)
-    if file.header.elevation is None and md[top] > _VERTICAL_TOP:
-        raise ValueError(
-            f"{file.path}: the survey is in depth below sea level and starts at {md[top]:g} m; add "
-            "a first line such as '# KB: 25 m', or a column of inclination"
+def _whole_stations(file: Curves, md: Values, others: Values) -> np.ndarray:
+    check_order(file, md)
+    whole = np.flatnonzero(np.isfinite(md + others))
+    rows = whole[np.unique(md[whole], return_index=True)[1]]
+    if len(rows) < len(md):
+        problem = (
+            f"{len(md) - len(rows)} stations are incomplete or repeat a depth, and are left out"
         )
-    return file.header.elevation or float(md[top] - tvdss[top])
+        doubt(file.path, problem, "if they are those of another well, choose one by well=")
+    return rows
+
+
+def _angles(
+    file: Curves, found: Mapping[str, int], units: Mapping[str, str], is_needed: bool
+) -> Float[np.ndarray, "2 stations"] | None:
+    """Inclination and azimuth. Beside a vertical depth, faulty ones are just passed over."""
+    if "inclination" not in found:
+        return None
+    try:
+        inclination = _degrees(file, found["inclination"], "inclination", units)
+        if "azimuth" not in found:
+            note("there is no azimuth, so the hole is taken to keep one bearing")
+            return np.array([inclination, 0 * inclination])
+        azimuth = _degrees(file, found["azimuth"], "azimuth", units)
+    except ValueError:
+        if is_needed:
+            raise
+        return None
+    # A vertical hole has no azimuth.
+    return np.array([inclination, np.where(np.isnan(azimuth) & (inclination == 0), 0, azimuth)])
+
+
+def _with_angles(
+    path: str, survey: Deviation, angles: Float[np.ndarray, "2 stations"] | None
+) -> Deviation:
+    """The angles shape the path between the stations, if they agree with its vertical depths."""
+    if angles is None or np.isnan(angles).any():
+        return survey
+    try:
+        gaps = survey.tvd - arc_depths(survey.md, *angles)
+    except ValueError:
+        gaps = np.full(len(survey.md), np.nan)
+    if not np.ptp(gaps) < _SLACK + _SLACK_SHARE * np.ptp(survey.md):
+        problem = "the angles do not give the vertical depths, which are used"
+        doubt(path, problem, "check their units, or use them alone by columns={'tvd': None}")
+        return survey
+    # A hole that is vertical at its first station has rarely lost more than this above it.
+    if angles[0, 0] < 3 and gaps[0] < -_SLACK - _SLACK_SHARE * survey.md[0]:
+        problem = f"the vertical depth is {-gaps[0]:.1f} m less than the angles give from the rig"
+        doubt(path, problem, "if it is from sea level, name the column TVDSS")
+    return replace(survey, inclination=angles[0], azimuth=angles[1])
 
 
 def _usual_columns(file: Curves) -> Choices:
@@ -111,20 +155,20 @@ def _usual_columns(file: Curves) -> Choices:
     second, third = (file.values(column, quietly=True) for column in (1, 2))
     if np.nanmax(second) > 120 or np.nanmax(np.abs(third)) > 360:
         return {}
+    assumption = (
+        "there is no header, so the columns are taken as measured depth, inclination and azimuth"
+    )
     if np.nanmax(third) <= 120:
-        warnings.warn(
-            f"{file.path}: there is no header, so the columns are taken as measured depth, "
-            "inclination and azimuth; say so by columns={'md': 1, 'inclination': 2, 'azimuth': 3}",
-            stacklevel=3,
-        )
+        doubt(file.path, assumption, "say so by columns={'md': 1, 'inclination': 2, 'azimuth': 3}")
+    else:
+        note(assumption)
     return {"md": 1, "inclination": 2, "azimuth": 3}
 
 
-def _degrees(file: Curves, column: int, units: Mapping[str, str]) -> np.ndarray:
-    curve = file.curve(column, "angle", units)
-    meaning = file.meaning(column)
+def _degrees(file: Curves, column: int, quantity: str, units: Mapping[str, str]) -> Values:
+    curve = file.curve(column, quantity, units)
     values = curve.values[curve.values > 0]
-    is_azimuth = meaning is not None and meaning.quantity == "azimuth"
-    if is_azimuth and not curve.labelled_unit() and np.any(values % 1) and values.max() < 6.3:
+    is_small = quantity == "azimuth" and np.any(values % 1) and values.max() < 6.3
+    if is_small and not curve.labelled_unit():
         raise curve.refusal("has no unit and stays under 6.3", units_of("angle")[::-1])
     return curve.in_si(units_of("angle")[0])

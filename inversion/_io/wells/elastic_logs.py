@@ -3,7 +3,9 @@
 import numpy as np
 from jaxtyping import Float
 
-from inversion._io.columns.curves import NULLS, Curve
+from inversion._data.speeds import looks_like_feet
+from inversion._io.account import note
+from inversion._io.columns.curves import Curve
 from inversion._io.columns.names import is_slowness
 from inversion._io.columns.units import Unit, units_of
 
@@ -18,7 +20,7 @@ def elastic_logs_in_si(logs: dict[str, Curve], rows: int) -> dict[str, Float[np.
     result = {quantity: np.full(rows, np.nan) for quantity in _POSSIBLE}
     chosen: dict[str, Unit] = {}
     for quantity, log in logs.items():
-        values = _without_nulls(log.values)
+        values = np.where(log.values > 0, log.values, np.nan)
         if np.isnan(values).all():
             raise ValueError(
                 f"{log.path}: {log.name} holds only nulls; name another curve, or go on without "
@@ -34,14 +36,6 @@ def elastic_logs_in_si(logs: dict[str, Curve], rows: int) -> dict[str, Float[np.
     return result
 
 
-def _without_nulls(values: np.ndarray) -> np.ndarray:
-    """Blank what is not positive, and the usual nulls unless real samples lie close to them."""
-    values = np.where(values > 0, values, np.nan)
-    others = values[~np.isin(values, NULLS)]
-    nulls = [null for null in NULLS if not np.any(np.abs(others - null) < 0.05 * null)]
-    return np.where(np.isin(values, nulls), np.nan, values)
-
-
 def _choose_unit(log: Curve, median: float, unit_of_vp: Unit | None) -> Unit:
     def fits(unit: Unit, ranges: dict[str, tuple[int, int]]) -> bool:
         least, most = ranges[log.kind]
@@ -54,12 +48,12 @@ def _choose_unit(log: Curve, median: float, unit_of_vp: Unit | None) -> Unit:
             source = "labelled" if log.stated is None else "said to be in"
             raise log.refusal(f"is {source} {unit.name}, but its median is {median:.4g}", likely)
         return unit
-    slowness = is_slowness(log.kind, log.name)
+    slowness = is_slowness(log.name)
     matching = [unit for unit in likely if slowness in (None, unit.is_slowness)]
-    if unit_of_vp is not None and unit_of_vp in matching:
-        return unit_of_vp
+    matching = [unit for unit in matching if unit == unit_of_vp] or matching
     if len(matching) != 1:
         raise log.refusal(f"has no unit, and its median of {median:.4g} does not tell it", likely)
+    note(f"{log.name} has no unit, and its median of {median:.4g} is that of {matching[0].name}")
     return matching[0]
 
 
@@ -78,6 +72,6 @@ def _check_together(logs: dict[str, Curve], values: dict[str, np.ndarray]) -> No
         problem = f"gives vs = {vs:.0f} m/s where {logs['vp'].name} gives vp = {vp:.0f} m/s"
         raise logs["vs"].refusal(f"{problem}, so a name or unit is wrong", [])
     vp, rho = medians("vp", "rho")
-    if vp > 6500 and rho < 2400 and logs["vp"].stated is None:
+    if looks_like_feet(vp, rho) and logs["vp"].stated is None:
         problem = f"gives vp = {vp:.0f} m/s in rock of {rho:.0f} kg/m3, so its unit is in doubt"
         raise logs["vp"].refusal(problem, [])

@@ -1,4 +1,4 @@
-"""Well logs from LAS, CSV or column text."""
+"""Well logs from LAS, RMS wells, CSV or column text."""
 
 import os
 import warnings
@@ -11,11 +11,13 @@ import numpy as np
 import jaxrt as rt
 from inversion._data.deviation import Deviation, extended
 from inversion._data.well import Well
-from inversion._io.columns.curves import Choices, Curves, Values, check_keys, read_curves
-from inversion._io.columns.units import units_of
-from inversion._io.wells.depths import DEPTHS, check_hole, depth_curves, downwards, vertical_depth
+from inversion._io.columns.curves import TIMES, Choices, Curves, check_keys, read_curves
+from inversion._io.columns.nulls import Values
+from inversion._io.columns.times import way_of
+from inversion._io.wells.depths import DEPTHS, Depths, check_hole, depth_curves, in_metres
 from inversion._io.wells.deviation import read_deviation
 from inversion._io.wells.elastic_logs import elastic_logs_in_si
+from inversion._io.wells.stations import check_order
 
 _LOGS = {"vp": "P-wave", "vs": "shear", "rho": "density"}
 
@@ -30,23 +32,25 @@ def read_well(
     deviation: Deviation | str | os.PathLike[str] | None = None,
     elevation: float | None = None,
 ) -> Well:
-    """Read P, S and density logs from a LAS file, a CSV file or columns of text.
+    """Read P, S and density logs from a LAS file, an RMS well, a CSV file or columns of text.
 
     Curves are recognised by name, description and unit, as velocity or slowness. Samples that are
     missing, null (declared or not) or not physical become NaN, and one warning counts them. LAS
-    needs the extra `seismic`. Files over 256 MB, 4 million rows or 40 million cells are refused.
+    needs the extra `seismic`, and RMS wells the extra `rms`. Files over 256 MB, 4 million rows,
+    10,000 columns or 40 million cells are refused.
 
     Args:
         path: The file.
-        curves: The curve to use for any of `depth`, `md`, `tvd`, `tvdss`, `time`, `vp`, `vs` and
-            `rho`, such as `{"vs": "DT2"}`. None goes on without that log, which is then NaN.
+        curves: The name, or the number from 1, of the curve for any of `depth`, `md`, `tvd`,
+            `tvdss`, `twt`, `owt`, `time`, `vp`, `vs` and `rho`, such as `{"vs": "DT2"}`. None goes
+            on without that log, which is then NaN.
         units: The unit of `depth`, `time`, `vp`, `vs` or `rho`, in place of the file's label, such
             as `{"vp": "us/ft"}`.
         optional: The logs that are NaN if the file lacks them, such as `["vs"]`.
         well: The well to take from a table that holds several.
         deviation: A deviation survey or its file, which gives the vertical depth.
         elevation: The height in m of the well's depth reference, such as the kelly bushing, above
-            sea level. By default it is that in the LAS header, if any.
+            sea level. By default it is that in the file's header, if any.
 
     Returns:
         A `Well`, from the top down: depths in m, and an isotropic `medium` in m/s and kg/m³.
@@ -62,48 +66,51 @@ def read_well(
         [3048. 3810.]
     """
     curves, units = curves or {}, units or {}
-    check_keys(curves, (*DEPTHS, "time", *_LOGS), "curves")
+    check_keys(curves, (*DEPTHS, *TIMES, *_LOGS), "curves")
     check_keys(units, ("depth", "time", *_LOGS), "units")
     check_keys(dict.fromkeys(optional), _LOGS, "optional")
-    file = read_curves(path).of_one("well", well)
+    file = read_curves(path, curves, needs_header=True).of_one("well", well, curves)
     columns = _choose_columns(file, curves, optional)
-    depths, time = _depths(file, columns, units), _time(file, columns, units)
-    index = next(iter(depths.values()), time)
+    time = _time(file, columns, curves, units)
+    depths = Depths({}, elevation)
+    if found := depth_curves(file, columns, curves, units):
+        unit = next(iter(found.values())).curve.unit()
+        depths = in_metres(file, found, unit, time=time, elevation=elevation)
+    index = next(iter(depths.values.values()), time)
     if index is None:
         raise ValueError(
             f"{file.path}: the depths are blank; name others by curves={{'depth': NAME}}"
         )
     logs = {name: file.curve(columns[name], name, units) for name in _LOGS if name in columns}
     elastic = elastic_logs_in_si(logs, len(index))
-    order = _from_the_top(file, index)
+    check_order(file, index)
+    order = np.argsort(index, kind="stable")[: np.isfinite(index).sum()]
     elastic = {name: values[order] for name, values in elastic.items()}
     _warn_of_gaps(file.path, {name: elastic[name] for name in logs}, len(index) - len(order))
 
     others = {}
-    for column in filter(file.table.is_numeric, range(len(file.names))):
+    for column in file.numeric:
         with suppress(ValueError):  # Its decimal mark is in doubt.
             others[file.names[column]] = file.values(column, quietly=True)[order]
-    depths = {kind: values[order] for kind, values in depths.items()}
-    path_down = _path_down(file, depths, deviation)
-    if elevation is not None:
-        path_down["elevation"] = elevation
+    depths = Depths(
+        _without_gaps({k: v[order] for k, v in depths.values.items()}), depths.elevation
+    )
     return Well(
-        next(iter(depths.values()), None),
+        next(iter(depths.values.values()), None),
         rt.Isotropic(**elastic),
         time=None if time is None else time[order],
         curves=others,
         name=file.header.well,
-        **path_down,
+        **_path_down(file, depths, deviation),
     )
 
 
 def _choose_columns(file: Curves, named: Choices, optional: Collection[str]) -> dict[str, int]:
-    times = () if "time" in named else ("twt", "owt", "time")
-    columns = file.find((*DEPTHS, *times, *_LOGS), named, "curves")
-    has_depth = any(kind in columns for kind in DEPTHS)
-    if has_depth and times:  # Beside a depth, a bare TIME is the clock of the logging run.
-        columns.pop("time", None)
-    if not has_depth and not columns.keys() & {"twt", "owt", "time"}:
+    columns = file.find((*DEPTHS, *_LOGS), named, "curves")
+    # Beside a depth, a bare TIME is the clock of the logging run.
+    times = TIMES if columns.keys().isdisjoint(DEPTHS) else TIMES[:2]
+    columns |= file.find(() if "time" in named else times, named, "curves")
+    if columns.keys().isdisjoint((*DEPTHS, *TIMES)):
         raise ValueError(
             f"{file.path}: no depth among {file.listing}; name it by curves={{'depth': NAME}}"
         )
@@ -120,58 +127,40 @@ def _choose_columns(file: Curves, named: Choices, optional: Collection[str]) -> 
     return columns
 
 
-def _depths(
-    file: Curves, columns: Mapping[str, int], units: Mapping[str, str]
-) -> dict[str, Values]:
-    depths, usual = {}, None
-    for kind, curve in depth_curves(file, columns, units).items():
-        depths[kind] = downwards(curve, curve.in_si(usual), says_so=usual is None)
-        usual = usual or curve.labelled_unit() or units_of("depth")[0]
+def _time(
+    file: Curves, columns: Mapping[str, int], named: Choices, units: Mapping[str, str]
+) -> Values | None:
+    quantity = next((name for name in columns if name in TIMES), None)
+    if quantity is None:
+        return None
+    way = way_of(file, quantity, columns[quantity], named)
+    time = file.curve(columns[quantity], way, units).in_si()
+    time = time if np.nanmax(time) > -np.nanmin(time) else -time  # Some packages count upwards.
+    return 2 * time if way == "owt" else time
+
+
+def _without_gaps(depths: dict[str, Values]) -> dict[str, Values]:
+    """The gaps of each kind of depth are bridged along the main one."""
+    for kind, values in depths.items():
+        main, known = next(iter(depths.values())), np.isfinite(values)
+        if known.sum() > 1 and not known.all():
+            depths[kind] = np.where(known, values, extended(main, main[known], values[known]))
     return depths
 
 
-def _time(file: Curves, columns: Mapping[str, int], units: Mapping[str, str]) -> Values | None:
-    column = next((columns[name] for name in ("twt", "owt", "time") if name in columns), None)
-    if column is None:
-        return None
-    meaning = file.meaning(column)
-    time = file.curve(column, "time", units).in_si()
-    time = time if np.nanmax(time) > 0 else -time  # Some packages count time upwards.
-    return 2 * time if meaning and meaning.quantity == "owt" else time
-
-
 def _path_down(
-    file: Curves, depths: dict[str, Values], deviation: Deviation | str | os.PathLike[str] | None
+    file: Curves, depths: Depths, deviation: Deviation | str | os.PathLike[str] | None
 ) -> dict[str, Any]:
     """The well's `md`, `tvd`, `datum` and `elevation`, as far as they are known."""
-    if depths:
-        main = next(iter(depths.values()))
-        for kind, values in depths.items():
-            known = np.isfinite(values)
-            if known.sum() > 1 and not known.all():
-                depths[kind] = np.where(known, values, extended(main, main[known], values[known]))
-    md = depths.get("md", depths.get("depth"))  # A log's plain depth is along the hole.
-    found: dict[str, Any] = {"md": md, "elevation": file.header.elevation} | vertical_depth(depths)
+    found = {"md": depths.md} | depths.vertical()
     if deviation is not None:
-        if md is None:
+        if depths.md is None:
             raise ValueError(f"{file.path}: a deviation survey needs the logs' measured depth")
         survey = deviation if isinstance(deviation, Deviation) else read_deviation(deviation)
-        found |= {"tvd": survey.vertical_depth(md), "datum": "rig"}
-        found["elevation"] = found["elevation"] or survey.elevation
-    check_hole(file.path, md, found.get("tvd"))
+        elevation = survey.elevation if depths.elevation is None else depths.elevation
+        found |= {"tvd": survey.vertical_depth(depths.md), "datum": "rig", "elevation": elevation}
+        check_hole(file.path, depths.md, found["tvd"])
     return found
-
-
-def _from_the_top(file: Curves, index: Values) -> np.ndarray:
-    steps = np.diff(index[np.isfinite(index)])
-    if np.any(steps > 0) and np.any(steps < 0):
-        row = np.flatnonzero(np.isfinite(index))[1:][steps * np.median(steps) <= 0][0]
-        warnings.warn(
-            f"{file.path}, line {file.table.lines[file.rows][row]}: the rows are out of order and "
-            "have been sorted; if they hold several wells or runs, split the file",
-            stacklevel=3,
-        )
-    return np.argsort(index, kind="stable")[: np.isfinite(index).sum()]
 
 
 def _warn_of_gaps(path: str, logs: dict[str, np.ndarray], dropped: int) -> None:

@@ -12,6 +12,7 @@ from inversion._calibration.background import smooth_logs
 from inversion._data.gathers import Gathers
 from inversion._data.locations import LOCATION_WORDS
 from inversion._data.logs import logs_of
+from inversion._data.speeds import is_in_kilometres
 from inversion._io.segy.gathers import read_gathers
 from inversion._io.settings_file import SettingsFile
 from inversion._io.wells import read_well
@@ -24,7 +25,7 @@ Time = Float[np.ndarray, " samples"]
 # A well, and its logs where the tie has moved them.
 Tied = tuple[SurveyWell, rt.Medium]
 
-_NULL, _LEAST_IN_SI = -999, 100
+_NULL = -999
 
 
 class Backgrounds:
@@ -112,7 +113,7 @@ class Backgrounds:
             medium = kind.build(values)
             speeds = medium.resolve().parameter_values.get("vp", np.inf)
             is_labelled = "vp" in self._settings.background.units
-            if tied and not is_labelled and np.max(speeds) < _LEAST_IN_SI:
+            if tied and not is_labelled and is_in_kilometres(speeds):
                 raise ValueError(
                     "it is not in SI units, as the wells are; add units = "
                     '{vp = "km/s", rho = "g/cm3"}'

@@ -44,7 +44,8 @@ def given_wavelet(settings: SettingsFile, gathers: Gathers) -> np.ndarray | None
         return None
     with settings.source.blame("wavelet", *table.given("ricker", "ormsby", "file", "statistical")):
         if table.file:
-            wavelet = read_wavelet(table.file, dt, theta=gathers.theta, origin=table.origin)
+            options = table.given("origin", "columns", "units")
+            wavelet = read_wavelet(table.file, dt, theta=gathers.theta, **options)
         elif table.statistical is not None:
             rows = np.unique(np.linspace(0, len(gathers) - 1, _GATHERS_FOR_SPECTRUM).astype(int))
             data = observed(gathers, rows, 0)

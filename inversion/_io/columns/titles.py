@@ -1,0 +1,215 @@
+"""What the text above a table says of its domain, units, datums and nulls."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from inversion._io.columns.names import ASIDES, datum_in
+from inversion._io.columns.units import find_unit, is_any_unit
+from inversion._io.columns.vocabulary import DATUMS, senses_of, words_of
+
+_DEPTHS, _TIMES = {"depth", "md", "tvd"}, {"time", "twt", "owt"}
+_SUBJECTS = {*_DEPTHS, *_TIMES, "z", "x", "y", "inclination", "azimuth", "amplitude"}
+_OF_A_HEIGHT = {
+    *DATUMS,
+    "elevation",
+    "up",
+    "down",
+    "reference",
+    "filler",
+    "water depth",
+    "depth",
+    "well",
+}
+_CLAUSE_END = re.compile(r"[;|]|,(?!\d)(?![^(]*\))|\.\s+(?=[A-Z][a-z])")
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+# A number that stands alone, with any unit; not the digits in a name such as 15/9-19.
+_MEASURE = re.compile(rf"(?<![\w/.+-])({_NUMBER})(?![\d/.-]\d|\d) *\(?([A-Za-z]*)")
+_NULL = re.compile(rf"(?i)(?:null|undef|missing|no ?data)[a-z _]*[-:=> ]*?({_NUMBER}(?:e\+?\d+)?)")
+_RATIO = re.compile(r"\w+/(?:s|sec|m|ft|f|cm3|cc|m3)\b")
+# A letter such as m or s is a unit only where a unit is announced, or in brackets.
+_ANNOUNCED = re.compile(r"(?i)(?:[(\[]|\bin |units?\b[^:=>]*[:=>]|[:=>]) *([ms])\b(?![./]\w)")
+
+
+@dataclass(frozen=True)
+class Height:
+    """How far one datum lies above another. `unit` is in m, or None for that of the depths."""
+
+    upper: str
+    lower: str
+    value: float
+    unit: float | None
+
+
+@dataclass
+class Title:
+    """What a file says beside its columns.
+
+    Attributes:
+        subjects: The quantities that it speaks of, as senses of the vocabulary.
+        domain: "time" or "depth", if it states one under that word.
+        units: The units that it gives for each subject, with "" for those that have no subject.
+        datums: Likewise the datums.
+        unclear: Statements about a datum that were not understood.
+    """
+
+    subjects: set[str] = field(default_factory=set)
+    domain: str = ""
+    units: dict[str, set[str]] = field(default_factory=dict)
+    datums: dict[str, set[str]] = field(default_factory=dict)
+    heights: list[Height] = field(default_factory=list)
+    nulls: list[float] = field(default_factory=list)
+    unclear: list[str] = field(default_factory=list)
+
+    def unit(self, kind: str, *subjects: str) -> str:
+        """The one unit of a kind that is given for the first of the subjects that has any."""
+        for subject in subjects:
+            found = {find_unit(kind, word) for word in self.units.get(subject, ())}
+            if names := [unit.name for unit in found if unit]:
+                return names[0] if len(names) == 1 else ""
+        return ""
+
+    def above_sea(self, usual: float, rig: float | None = None) -> dict[str, float]:
+        """The height in m of each datum that has one. `usual` is the depths' unit, in m."""
+        return self._above({"sea": 0.0} | ({} if rig is None else {"rig": rig}), usual)
+
+    def above_rig(self, usual: float, rig: float | None = None) -> dict[str, float]:
+        return self._above({"rig": 0.0} | ({} if rig is None else {"sea": -rig}), usual)
+
+    def _above(self, known: dict[str, float], usual: float) -> dict[str, float]:
+        for height in self.heights * len(DATUMS):
+            metres = height.value * (height.unit or usual)
+            if height.lower in known:
+                known.setdefault(height.upper, known[height.lower] + metres)
+            elif height.upper in known:
+                known[height.lower] = known[height.upper] - metres
+        return known
+
+
+def read_title(text: str) -> Title:
+    title = Title()
+    for line in dict.fromkeys(line[:300] for line in text.split("\n")):
+        title.nulls += [float(null.replace(",", ".")) for null in _NULL.findall(line)]
+        line = re.sub(r"(?i)time\W*\d\d?:\d\d\S*", " ", line)  # That of a clock.
+        # A spreadsheet puts a label, its value and its unit in cells of their own.
+        line = re.sub(r"[,;|]\s*(?=[-+]?\d[\d.,]*\s*(?:[,;|a-z]|$))(?<!\d.)", ": ", line)
+        line = re.sub(r"(?<=\d)[,;|]\s*(?=[a-z]{1,6}\W*$)", " ", line.replace('"', " "))
+        for clause in _CLAUSE_END.split(_RATIO.sub(" ", line)):
+            _read_clause(title, _without_heights(title, clause))
+    _settle_rig_height(title)
+    return title
+
+
+def _without_heights(title: Title, clause: str) -> str:
+    """Record statements such as "KB: 25 m" or "KB 6 m above ground", and return the rest."""
+    rest = []
+    for label, measure, tail in _measures(clause):
+        words, unit = words_of(label), find_unit("depth", measure[2])
+        first = next((i for i, word in enumerate(words) if _is_level(word)), len(words))
+        before, about = senses_of(*words[:first]), words[first:] + words_of(tail)
+        if not unit:
+            about = words[first:] + words_of(measure[2] + tail)
+            unit = next(filter(None, (find_unit("depth", word) for word in about)), None)
+        is_stated = unit or re.search(r"[:=]\s*$", label) or "elevation" in senses_of(*words)
+        # "Total depth below KB: 3000 m" is the depth of something else.
+        is_depth = before & _DEPTHS and not re.search(r"(?i)datum|ref|\($|depths", label)
+        is_depth = is_depth or {"td", "total"} & set(words)
+        is_depth = is_depth or (first and senses_of(words[first - 1]) & {"up", "down"})
+        if first == len(words) or not is_stated:
+            rest += [label, " ", tail]  # The unit of a number is not that of a column.
+        elif (
+            is_depth and senses_of(*words) & {"seabed", "ground"} and "rig" not in senses_of(*about)
+        ):
+            title.heights.append(
+                Height("sea", datum_in(about), _float(measure), unit and unit.size)
+            )
+        elif not is_depth:
+            _add_height(
+                title, about, _float(measure), unit and unit.size, label + measure[0] + tail
+            )
+            rest += [label] if before & _DEPTHS else []
+        else:
+            rest += [label] if "depths" in words else []
+    return " ".join(rest) if _MEASURE.search(clause) else clause
+
+
+def _measures(clause: str) -> Iterator[tuple[str, re.Match[str], str]]:
+    """The words before each number, the number, and the words after it that belong to it."""
+    found, start = list(_MEASURE.finditer(clause)), 0
+    for measure in found:
+        end = len(clause)
+        if measure is not found[-1]:
+            below = re.match(
+                r"(?i)\)? *((above|below|from) )?(a?msl|\w+ level)", clause[measure.end() :]
+            )
+            end = measure.end() + (below.end() if below else 0)
+        yield clause[start : measure.start()], measure, clause[measure.end() : end]
+        start = max(end, measure.end())
+
+
+def _float(measure: re.Match[str]) -> float:
+    return float(measure[1].replace(",", "."))
+
+
+def _is_level(word: str) -> bool:
+    return bool(senses_of(word) & {*DATUMS, "water depth"})
+
+
+def _add_height(
+    title: Title, words: tuple[str, ...], value: float, unit: float | None, text: str
+) -> None:
+    levels = [datum_in((word,)) or "seabed" for word in words if _is_level(word)]
+    if words[0] == "welldatum":  # Petrel goes on to say what that is, such as the ground.
+        levels = ["rig", "sea"]
+    upper, lower, *others = *dict.fromkeys(levels), "sea"
+    if upper == "seabed" or (upper == "sea" and lower in ("rig", "ground", "seismic datum")):
+        upper, lower = lower, upper
+    if upper == lower or (upper, lower) == ("seismic datum", "sea") and value == 0:
+        title.heights += [Height(upper, lower, 0.0, 1.0)] * (upper != lower)
+        return
+    is_known = all(senses_of(word) & _OF_A_HEIGHT or is_any_unit(word) for word in words)
+    is_plain = lower == "sea" or upper == "rig" and lower != "seismic datum" or upper == "sea"
+    is_plain &= not (lower == "sea" and "down" in senses_of(*words))
+    if is_known and is_plain and len(others) < 2 and (value >= 0 or lower == "seabed"):
+        title.heights.append(Height(upper, lower, abs(value), unit))
+    else:
+        title.unclear.append(" ".join(text.strip(" \t#!%/").split()))
+
+
+def _settle_rig_height(title: Title) -> None:
+    """A rig is never under the ground, so a lesser height is counted from there."""
+    ground = [h for h in title.heights if (h.upper, h.lower) == ("ground", "sea")]
+    for place, rig in enumerate(title.heights if ground else ()):
+        is_lower = rig.value * (rig.unit or 1) < ground[0].value * (ground[0].unit or 1) - 1
+        if (rig.upper, rig.lower) == ("rig", "sea") and is_lower:
+            title.heights[place] = Height("rig", "ground", rig.value, rig.unit)
+
+
+def _read_clause(title: Title, clause: str) -> None:
+    """A unit or a datum belongs to the subjects before it, as in "MD and TVD in ft from KB"."""
+    words, letters = words_of(clause), {letter.lower() for letter in _ANNOUNCED.findall(clause)}
+    subjects: set[str] = set()
+    waiting: list[tuple[dict[str, set[str]], str]] = []
+    is_closed = False
+    for place, word in enumerate(words):
+        senses = senses_of(word)
+        is_about = senses_of(*words[max(place - 1, 0) : place]) & ASIDES - {"amplitude"}
+        if senses & _SUBJECTS and not is_about and word not in ("t", "angle", "drift", "phi"):
+            subjects = (set() if is_closed else subjects) | senses & _SUBJECTS
+            title.subjects |= subjects
+            is_closed = False
+        elif word == "second":  # More often a column than a unit.
+            continue
+        elif is_any_unit(word) and (len(word) > 2 or word in {"ft", "ms", "km", *letters}):
+            waiting.append((title.units, word))
+        elif datum := datum_in((word,)):
+            waiting.append((title.datums, datum))
+        while subjects and waiting:
+            stated, value = waiting.pop()
+            for subject in subjects:
+                stated.setdefault(subject, set()).add(value)
+            is_closed = True
+    for stated, value in waiting:
+        stated.setdefault("", set()).add(value)
+    if "domain" in words and bool(subjects & _DEPTHS) != bool(subjects & _TIMES):
+        title.domain = "depth" if subjects & _DEPTHS else "time"
