@@ -11,6 +11,7 @@ import jax
 
 import jaxrt as rt
 from inversion._extras import MissingExtraError
+from inversion._io.atomic import NO_SPACE
 
 
 class _Mistake(click.ClickException):
@@ -45,7 +46,8 @@ def _plain_messages() -> Iterator[None]:
         except OSError as error:
             if error.filename is None:
                 raise _Mistake(str(error)) from None
-            raise _Mistake(f"{error.filename}: {error.strerror}; check the path") from None
+            remedy = "" if error.errno in NO_SPACE else "; check the path"
+            raise _Mistake(f"{error.filename}: {error.strerror}{remedy}") from None
         except (ValueError, MissingExtraError) as error:
             if os.environ.get("JAXRT_TRACEBACK"):
                 raise

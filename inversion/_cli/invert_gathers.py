@@ -1,5 +1,6 @@
 """`jaxrt invert-gathers`: a survey of angle gathers, into a Zarr store."""
 
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -97,6 +98,9 @@ def invert_gathers(
     except ValueError as error:
         is_placed = str(error).startswith((str(output), str(model_path)))
         raise ValueError(str(error) if is_placed else f"{model_path}: {error}") from error
+    except KeyboardInterrupt:
+        click.echo(f"Stopped; the same command resumes {output}.", err=True)
+        raise SystemExit(128 + signal.SIGINT) from None
     if jax.distributed.is_initialized():
         jax.distributed.shutdown()  # This waits for every process.
     store = Store(output)

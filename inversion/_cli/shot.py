@@ -11,6 +11,7 @@ import numpy as np
 import jaxrt as rt
 from inversion._cli import figures, options
 from inversion._cli.options import FILE, Axis
+from inversion._data.speeds import is_in_kilometres, looks_like_feet
 from inversion._extras import require
 from inversion._io.atomic import check_writable
 from inversion._io.model_file import read_layering
@@ -21,8 +22,8 @@ from inversion._io.wells import read_well
 _POSITIVE = click.FloatRange(0, 1e9, min_open=True)
 # What the header of a SEG-Y trace can hold.
 _MOST_SAMPLES = _LONGEST_INTERVAL = 2**15 - 1
-# No rock is this slow in m/s, or this fast in km/s.
-_KILOMETERS = 30
+_METERS = {"m": 1.0, "km": 1e3, "ft": 0.3048}
+_DEEPEST = 1e7  # In m.
 
 
 @click.command()
@@ -44,6 +45,11 @@ _KILOMETERS = 30
 @click.option("--direct/--no-direct", default=True, help="Keep or leave out the direct wave.")
 @click.option("--tolerance", type=float, default=1e-3, show_default=True, help="Of a trace's peak.")
 @click.option("--block", type=_POSITIVE, help="The thickness of a well's layers.  [default: 10 m]")
+@click.option(
+    "--length-unit",
+    type=click.Choice(list(_METERS)),
+    help="That of a model file.  [default: km or m, by its speeds]",
+)
 def shot(
     path: Path,
     output: Path | None,
@@ -52,6 +58,7 @@ def shot(
     frequency: float | None,
     wavelet: Path | None,
     block: float | None,
+    length_unit: str | None,
     **settings: Any,
 ) -> None:
     """Model the gather of a point source in MODEL: a TOML file of layers, or a well's logs.
@@ -60,6 +67,9 @@ def shot(
     """
     dt = settings["dt"]
     _check_outputs(output, plot, dt)
+    for name, value in (settings | {"frequency": frequency, "block": block}).items():
+        if isinstance(value, float) and not np.isfinite(value):
+            raise ValueError(f"--{name.replace('_', '-')} {value}: give a finite number")
     if frequency and wavelet:
         raise ValueError("give --frequency or --wavelet, not both")
     thickness: Any
@@ -69,13 +79,16 @@ def shot(
         layers, thickness, has_vacuum = read_layering(path)
         settings["free_surface"] |= has_vacuum
     else:
+        if length_unit not in (None, "m"):
+            raise ValueError("--length-unit is for a model file; a well is read in m")
         layers, thickness = _blocked_well(path, block or 10.0)
     pulse = read_wavelet(wavelet, dt) if wavelet else rt.ricker(frequency or 25.0, dt)
     if pulse.ndim > 1:
         raise ValueError(f"{wavelet}: it has {len(pulse)} wavelets; keep one column of amplitude")
-    top: Any = layers[0].resolve()
-    speed = np.sqrt(np.real(top.stiffness[2, 2]) / top.rho)
-    unit, meters = ("km", 1e3) if speed < _KILOMETERS else ("m", 1.0)
+    speeds, densities = _speeds_and_densities(layers)
+    speed, unit = speeds[0], length_unit or _length_unit(path, speeds, densities)
+    meters = _METERS[unit]
+    _check_reach(settings, len(pulse), unit, speeds.max())
     if offset.max() > 20 * speed * dt * settings["samples"] or 0 < offset.max() < speed * dt:
         warnings.warn(f"the offsets reach {offset.max():g} {unit}; is that meant?", stacklevel=1)
 
@@ -109,6 +122,41 @@ def _check_outputs(output: Path | None, plot: Path | None, dt: float) -> None:
             raise ValueError(f"{output}: unknown format; end the name with .sgy or .segy")
         if abs(1e6 * dt - round(1e6 * dt)) > 1e-3 or 1e6 * dt > _LONGEST_INTERVAL:
             raise ValueError(f"--dt {dt:g}: SEG-Y needs whole microseconds, up to 0.032 s")
+
+
+def _speeds_and_densities(layers: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The vertical P velocity and the density of each layer that has them."""
+    media = [m.resolve() for m in (layers if isinstance(layers, list) else [layers])]
+    media = [medium for medium in media if not isinstance(medium, rt.Slip | rt.Vacuum)]
+    moduli = np.concatenate([np.real(medium.stiffness[..., 2, 2]).ravel() for medium in media])
+    densities = np.concatenate([np.broadcast_to(m.rho, m.shape).ravel() for m in media])
+    return np.sqrt(moduli / densities), densities
+
+
+def _length_unit(path: Path, speeds: np.ndarray, densities: np.ndarray) -> str:
+    unit = "km" if is_in_kilometres(speeds) else "m"
+    in_si = densities * (1e3 if densities.max() < 100 else 1)
+    if path.suffix.lower() == ".toml" and looks_like_feet(speeds * _METERS[unit], in_si):
+        warnings.warn(
+            f"{path}: lengths are taken to be in {unit}, but speeds up to {speeds.max():g} {unit}/s "
+            f"are too high for these rocks; give --length-unit ft, or --length-unit {unit}",
+            stacklevel=1,
+        )
+    return unit
+
+
+def _check_reach(settings: dict[str, Any], wavelet: int, unit: str, fastest: float) -> None:
+    """Refuse what would leave the traces empty."""
+    length, half = settings["dt"] * settings["samples"], settings["dt"] * (wavelet // 2)
+    if not -length < (delay := settings["delay"]) < length + half:
+        raise ValueError(f"--delay {delay:g} is outside the {length:g} s of the traces; it is in s")
+    depths = settings["source_depth"], settings["receiver_depth"]
+    is_too_deep = max(map(abs, depths)) * _METERS[unit] > _DEEPEST
+    if is_too_deep or abs(depths[0] - depths[1]) > fastest * (length + half - delay):
+        raise ValueError(
+            f"no wave from --source-depth {depths[0]:g} reaches --receiver-depth {depths[1]:g} "
+            f"within the {length:g} s of the traces; they are in {unit}"
+        )
 
 
 def _blocked_well(path: Path, block: float) -> tuple[Any, np.ndarray]:

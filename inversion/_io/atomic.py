@@ -1,10 +1,13 @@
 """Outputs that are written whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -21,6 +24,17 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
+def naming_a_full_disk(path: str | os.PathLike[str], remedy: str) -> Iterator[None]:
+    """The system's own error names no file, or a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in NO_SPACE:
+            raise
+        raise OSError(error.errno, f"{os.strerror(error.errno)}; {remedy}", str(path)) from error
+
+
+@contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary sibling of the file `path`, which replaces it if the block succeeds.
 
@@ -30,9 +44,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(path).resolve()  # Write through a symbolic link, not over it.
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
     try:
-        yield temporary
-        with temporary.open("r+b") as written:
-            os.fsync(written.fileno())
+        with naming_a_full_disk(path, "free some space, and run again"):
+            yield temporary
+            with temporary.open("r+b") as written:
+                os.fsync(written.fileno())
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from inversion._solver.cpu_quota import granted_cores
 from inversion._tracing import usual_rules
 from jaxrt.extend import is_traced
 
@@ -115,7 +115,7 @@ def _in_batches(
 def usable_cores() -> int:
     if _HAS_ONE_CORE.get():
         return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return granted_cores()
 
 
 @eqx.filter_jit

@@ -22,6 +22,7 @@ from inversion._fits.gathers.approximation import checked_against_exact
 from inversion._fits.gathers.fit import FREE, MAX_STEPS
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.section import measure_coupling
+from inversion._io.atomic import naming_a_full_disk
 from inversion._io.store.reading import PENDING
 from inversion._io.store.writing import StoreWriter, open_for_run
 from inversion._survey.background import SurveyBackground
@@ -157,7 +158,11 @@ def invert_survey(
     labels = unit_labels(backgrounds.sample(), inversion.names, names, units or {})
     contents = contents_of(fit, labels, int(batch_size), notes or {})
     process = jax.process_index() if jax.process_count() > 1 else None
-    with open_for_run(Path(store), contents, overwrite, process) as writer:
+    share = partial(_own_batches, is_coupled=is_coupled)
+    with (
+        naming_a_full_disk(store, "free some space, and run again to resume"),
+        open_for_run(Path(store), contents, overwrite, process, share) as writer,
+    ):
         if forward is not rt.exact and callable(forward) and "pending" in writer.store.counts():
             _check_approximation(fit, inversion_about)
         _run(fit, writer, progress, client)
@@ -177,13 +182,24 @@ def _check_approximation(fit: TileFit, inversion_about: Callable[..., GatherInve
     checked_against_exact(inversion, data, inversion.fit(data))
 
 
+def _own_batches(batches: list[slice], is_coupled: bool) -> list[slice]:
+    """A coupled tile spans batches, and is fitted by every process that has one of them."""
+    process, count = jax.process_index(), jax.process_count()
+    if not is_coupled:
+        return batches[process::count]
+    return batches[len(batches) * process // count : len(batches) * (process + 1) // count]
+
+
 def _run(fit: TileFit, writer: StoreWriter, progress: bool, client: "Client | None") -> None:
     if fit.coupling is None:
-        tiles = batch_tiles(writer.store.batches())
+        tiles = batch_tiles(iter(writer.batches))
     else:
         grid, size = grid_of(fit.gathers.locations), math.prod(fit.gathers.shape[1:])
         tiles = overlapping_tiles(grid, fit.coupling.overlap, size)
-    own = list(tiles)[jax.process_index() :: jax.process_count()]
+    is_own = np.zeros(len(fit.gathers), bool)
+    for batch in writer.batches:
+        is_own[batch] = True
+    own = [tile._replace(is_kept=tile.is_kept & is_own[tile.rows]) for tile in tiles]
     is_pending = writer.store.status() == PENDING
     waiting = [tile for tile in own if is_pending[tile.kept].any()]
     total, left = (sum(len(tile.kept) for tile in part) for part in (own, waiting))

@@ -41,11 +41,14 @@ def first_order(
 
     It takes any contrast and any angle, past critical ones too, and equals `exact` for isotropic
     media. At a strong contrast the error is linear in the anisotropy, because the coupled wave
-    ignores splitting; where the contrast vanishes with the anisotropy, it is quadratic. It grows
-    beside critical angles, which are slightly misplaced. Well past one, the evanescent root meets
-    a root that is no wave, and the theory has no answer: coefficients can be wrong by 1, and there
-    is a warning unless the inputs are traced. Angles are in degrees. One whose first-order ray
-    leaves the interface gives NaN.
+    ignores splitting; where the contrast vanishes with the anisotropy, it is quadratic for incident
+    P. For incident SV or SH it stays linear, since the coupled wave has the mean of the two shear
+    speeds, and so the wrong impedance for each: at a weak contrast, use `linearized` for those.
+
+    The error grows beside critical angles, which are slightly misplaced. Well past one, the
+    evanescent root meets a root that is no wave, and the theory has no answer: coefficients can be
+    wrong by 1, and there is a warning unless the inputs are traced. Angles are in degrees. One
+    whose first-order ray leaves the interface gives NaN.
 
     Examples:
         >>> shale, sand = rt.Isotropic(2.5, 1.2, 2.2), rt.Isotropic(3.0, 1.7, 2.3)

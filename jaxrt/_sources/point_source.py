@@ -91,6 +91,7 @@ def wavenumber_sampling(
     source_depth: Reals,
     receiver_depth: Reals = 0.0,
     *,
+    source: str = "explosion",
     free_surface: bool = False,
     direct: bool = True,
     duration: float | None = None,
@@ -108,7 +109,7 @@ def wavenumber_sampling(
         201
     """
     column = build_column(
-        layers, thickness, source_depth, receiver_depth, "explosion", free_surface, direct
+        layers, thickness, source_depth, receiver_depth, source, free_surface, direct
     )
     column, receivers = place_receivers(column, offset, 0.0)
     if duration is not None and not duration > 0:

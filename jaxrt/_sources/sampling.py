@@ -10,11 +10,10 @@ from jax.scipy.special import erfc
 from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxrt._sources.column import Column, Speeds, speeds_of
+from jaxrt._sources.slow_waves import guided_wavenumber, latest_strong_wave, surface_slowness
 
 # The nodes crowd towards k = 0 over this many steps, and begin this many steps before it.
 _BEND, LEAD = 3.0, 48
-# The slowest surface wave that is allowed for, over the slowest body wave.
-_SURFACE_WAVE = 0.7
 _MOST_WAVENUMBERS = 2**21
 
 
@@ -35,6 +34,8 @@ class WavenumberSampling:
         azimuths: how many directions of travel are summed if a layer is below VTI in symmetry.
         upper_layers: how many layers may hold or lie above the source and the receivers; by
             default all. A small number saves time, and one too small gives NaN.
+        latest: when the slowest strong wave reaches the farthest receiver, in s. `shot_gather`
+            keeps it from wrapping round to the top of the traces.
     """
 
     step: float
@@ -45,10 +46,11 @@ class WavenumberSampling:
     sag: float = 0.0
     azimuths: int = 1
     upper_layers: int | None = None
+    latest: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            may_be_zero = name in ("slowness", "frequency", "taper", "sag")
+            may_be_zero = name in ("slowness", "frequency", "taper", "sag", "latest")
             if value is not None and not (0 < value < math.inf or (may_be_zero and value == 0)):
                 raise ValueError(f"WavenumberSampling: {name} = {value} must be positive")
         if self.azimuths % 2 != 1:
@@ -120,16 +122,19 @@ def _evanescent_end(
 
 
 def _end(
-    column: Column, speeds: Speeds, offset: Float[np.ndarray, "..."], omega: float, decay: float
+    column: Column, speeds: Speeds, offset: Float[np.ndarray, "..."], highest: complex, decay: float
 ) -> tuple[float, float, float]:
-    """The margin, slowness and taper that need the fewest wavenumbers."""
+    """The margin, slowness and taper that need the fewest wavenumbers up to this ω."""
+    omega = highest.real
     depths = np.unique(column.receiver_depth)
     ends = [_evanescent_end(speeds, _path(column, z), omega, decay + 4) for z in depths]
     margin, slowness = np.max(ends, axis=0)
     # Past the slowest wave the integrand is smooth, and adds to the field only at the source.
     nearest = float(offset.min())
     taper = 18 * math.sqrt(decay) / nearest if nearest else math.inf
-    choices = [(margin, slowness, 0.0), (taper, speeds.slowness.max() / _SURFACE_WAVE, taper)]
+    slowest, omegas = surface_slowness(column, speeds), np.linspace(0, omega, 200)
+    guided = guided_wavenumber(column, speeds, np.hypot(omegas, highest.imag)) - slowest * omegas
+    choices = [(margin, slowness, 0.0), (taper + max(guided.max(), 0), slowest, taper)]
     best = min(choices, key=lambda end: end[0] + end[1] * omega / 2)
     if math.isinf(best[0]):
         raise ValueError(
@@ -155,7 +160,9 @@ def choose_sampling(
     speeds, decay = speeds_of(column.stack), 2 - math.log(tolerance)
     omega, farthest = 2 * math.pi * float(frequency.real.max()), float(offset.max())
     fastest = float(speeds.fastest.max())
-    margin, slowness, taper = _end(column, speeds, offset, omega, decay)
+    # A gather's damping is about `decay` over its duration, or less.
+    damping = decay / duration if duration else 2 * math.pi * float(frequency.imag.max())
+    margin, slowness, taper = _end(column, speeds, offset, complex(omega, damping), decay)
 
     depths = np.append(column.receiver_depth, [column.source_depth, 0, column.tops[-1]])
     size, sag = max(farthest, 2 * float(np.ptp(depths))) or 1.0, 0.0
@@ -178,4 +185,5 @@ def choose_sampling(
         sag=sag,
         azimuths=2 * math.ceil(harmonics + decay) + 1 if column.is_coupled else 1,
         upper_layers=2 ** math.ceil(math.log2(1.5 * column.layer_at(depths[:-2].max()) + 3)),
+        latest=latest_strong_wave(column, speeds, math.hypot(farthest, np.ptp(depths[:-2]))),
     )

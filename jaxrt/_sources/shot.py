@@ -19,6 +19,8 @@ from jaxrt._synthetics.wavelets import check_interval
 
 # Undoing the damping multiplies the end of a trace, and its errors, by at most exp of this.
 _MOST_GROWTH = 5.5
+# Over the peak of a trace that holds only head waves.
+_STRONGEST_LATE_WAVE = 1000
 _MOST_SAMPLES = 2**20
 _BAND = 32
 # With fewer, the filter's precursor would wrap round to the end of the traces.
@@ -34,6 +36,22 @@ def _highest_frequency(wavelet: Float[Array, "... length"], dt: float, tolerance
     amplitude = abs(np.fft.rfft(values, 8 * values.shape[-1])).reshape(-1, len(frequency)).max(0)
     amplitude *= frequency
     return float(frequency[np.flatnonzero(~(amplitude < tolerance * amplitude.max()))[-1]])
+
+
+def _period(span: int, half: int, latest: float, tolerance: float) -> tuple[int, float]:
+    """The samples in the transform, and the logarithm of the damping over them.
+
+    What arrives after them wraps round, damped to `tolerance` of its own size. That is too much
+    of a wave that is far stronger than all in the traces, so then the period is made longer: to
+    hold that wave, or to damp it further, whichever comes first.
+    """
+    wrap = -math.log(tolerance)
+    size = transform_length(max(math.ceil(span * max(1.2, wrap / _MOST_GROWTH)), 2 * half + 1))
+    if latest <= size:
+        return size, wrap
+    most = wrap + math.log(_STRONGEST_LATE_WAVE)
+    size = transform_length(max(size, math.ceil(min(latest, span * most / _MOST_GROWTH))))
+    return size, min(max(wrap, _MOST_GROWTH * size / span), most)
 
 
 @arguments.usual_promotion()
@@ -114,12 +132,12 @@ def shot_gather(
         corner, least = arguments.known_values(low_pass), _FEWEST_CYCLES / (samples * dt)
         reason = f"is too low for traces of this length; the least is {least:g} Hz"
         arguments.refuse(corner < least * (1 - 1e-6), "low_pass", corner, reason)
-    wrap = -math.log(tolerance)
-    size = transform_length(max(math.ceil(span * max(1.2, wrap / _MOST_GROWTH)), 2 * half + 1))
-    damping = wrap / (size * dt) if damping is None else damping
     if sampling is None:
         highest = np.asarray(_highest_frequency(wavelet, dt, tolerance / 10), complex)
         sampling = sampling_for(column, receivers.offset, highest, span * dt, tolerance / 100)
+    last = 0.0 if delays is None else max(float(np.nan_to_num(delays).max()), 0.0)
+    size, wrap = _period(span, half, (sampling.latest + last) / dt + half, tolerance)
+    damping = wrap / (size * dt) if damping is None else damping
     count = min(math.ceil(sampling.frequency * size * dt / _BAND + 1e-9) * _BAND, size // 2)
     frequency = np.arange(count) / (size * dt) + 0.5j * damping / math.pi
     check_size(column, sampling, len(receivers.offset), count)

@@ -24,6 +24,8 @@ _TILE_FREQUENCIES, _TILE_WAVENUMBERS = 30, 132
 _MOST_CROSSINGS, _MOST_VALUES = 10**12, 2**26
 # Bounds the table of Bessel functions for one tile.
 _MOST_BESSEL_VALUES = 2**23
+# By default a GPU rounds the factors to 10 bits, and these sums cancel to far less than their terms.
+_product = partial(jnp.matmul, precision="highest")
 
 
 class Tiling(NamedTuple):
@@ -84,10 +86,12 @@ def _sum_tiles(
         x, y, z, pressure = (field[name] * weight for name in ("x", "y", "z", "pressure"))
         scalar, plus, minus = _projections(bessel, jnp.radians(azimuth - to))
         if not column.is_coupled:
-            sums = z @ scalar, x @ plus, jnp.zeros_like(z @ scalar), pressure @ scalar
+            radial = _product(x, plus)
+            transverse = jnp.zeros_like(radial)
         else:
-            plus, minus = (x + 1j * y) @ plus, (x - 1j * y) @ minus
-            sums = z @ scalar, (plus + minus) / 2, (plus - minus) / 2j, pressure @ scalar
+            plus, minus = _product(x + 1j * y, plus), _product(x - 1j * y, minus)
+            radial, transverse = (plus + minus) / 2, (plus - minus) / 2j
+        sums = _product(z, scalar), radial, transverse, _product(pressure, scalar)
         return {name: sums[COMPONENTS.index(name)] for name in components}
 
     zeros = dict.fromkeys(components, jnp.zeros((tiling.frequencies, len(offset)), complex))

@@ -77,8 +77,9 @@ def oil(
 ) -> PoreFluid:
     """Dead or live oil, by eqs 18-24 of Batzle & Wang (1992).
 
-    Their formulas for live oil do not tend to those for dead oil, so the result jumps by a few
-    percent as the gas-oil ratio leaves zero.
+    The density of live oil is that at saturation (eq. 24), compressed to the pore pressure by
+    eq. 18. Their formulas for live oil do not tend to those for dead oil, so the result jumps by a
+    few percent as the gas-oil ratio leaves zero.
 
     Args:
         temperature: In °C. It warns outside 0 to 250.
@@ -91,7 +92,7 @@ def oil(
     Examples:
         >>> k, rho = rt.rocks.oil(80, 30, density=0.85, gas_oil_ratio=100)
         >>> print(f"{k:.2f} GPa, {rho:.3f} g/cm³")
-        0.82 GPa, 0.720 g/cm³
+        0.85 GPa, 0.745 g/cm³
     """
     t, p = _conditions(temperature, pressure, hottest=250)
     rho0 = within(density, "density", 0.5, 1.08, " g/cm³ (for API, give 141.5/(131.5 + API))")
@@ -102,10 +103,12 @@ def oil(
     reason = ", the litres of gas that a litre of this oil dissolves; the rest would be free gas"
     warn_outside(ratio, "gas_oil_ratio", 0, most, reason)
 
-    compressed = rho0 + (0.00277 * p - 1.71e-7 * p**3) * (rho0 - 1.15) ** 2 + 3.49e-4 * p
-    dead = compressed / (0.972 + 3.81e-4 * (t + 17.78) ** 1.175)
+    def compressed(rho: Values) -> Values:  # Eq. 18.
+        return rho + (0.00277 * p - 1.71e-7 * p**3) * (rho - 1.15) ** 2 + 3.49e-4 * p
+
+    dead = compressed(rho0) / (0.972 + 3.81e-4 * (t + 17.78) ** 1.175)
     swelling = 0.972 + 0.00038 * (2.4 * ratio * (gravity / rho0) ** 0.5 + t + 17.8) ** 1.175
-    rho = xp.where(ratio == 0, dead, (rho0 + 0.0012 * gravity * ratio) / swelling)
+    rho = xp.where(ratio == 0, dead, compressed((rho0 + 0.0012 * gravity * ratio) / swelling))
     pseudo = xp.where(ratio == 0, rho0, rho0 / swelling / (1 + 0.001 * ratio))
     coupling = 0.0115 * (4.12 * xp.maximum(1.08 / pseudo - 1, 0) ** 0.5 - 1)
     speed = 2096 * (pseudo / (2.6 - pseudo)) ** 0.5 - 3.7 * t + 4.64 * p + coupling * t * p

@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 from inversion._extras import require
@@ -19,9 +18,9 @@ class Claim:
     """
 
     def __init__(self, store: Path, process: int | None, held: ExitStack) -> None:
-        self._store, self._is_shared = store, process is not None
+        self._store = store
         self._own = store.absolute() / _FOLDER / f".lock-{process or 0}"
-        others = [] if self._is_shared else self._own.parent.glob(".lock-*")
+        others = [] if process is not None else self._own.parent.glob(".lock-*")
         locket = require("locket", "seismic")
         try:
             for path in {self._own, *others}:
@@ -34,7 +33,6 @@ class Claim:
         except OSError as error:
             if not self._own.exists():
                 raise
-            self._is_shared = False
             warnings.warn(
                 f"{store}: the file system has no locks ({error.strerror}); start no other run "
                 "on this store",
@@ -42,15 +40,9 @@ class Claim:
             )
         self._identity = self._own.stat()
 
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        """Makes sure that the store is still this run's, and keeps its other processes waiting."""
+    def check(self) -> None:
+        """Makes sure that the store is still this run's."""
         if not self._own.exists() or not os.path.samestat(self._identity, self._own.stat()):
             raise ValueError(
                 f"{self._store}: the store was removed or replaced during this run; start again"
             )
-        with ExitStack() as held:
-            if self._is_shared:
-                turn = str(self._own.with_name(".turn"))
-                held.enter_context(require("locket", "seismic").lock_file(turn))
-            yield

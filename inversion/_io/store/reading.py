@@ -72,7 +72,8 @@ class Store:
             return None
         try:
             return self.arrays[name][rows]
-        except (ValueError, RuntimeError, EOFError):
+        # Damage to a chunk's stated size asks for too much memory.
+        except (ValueError, RuntimeError, EOFError, MemoryError, OverflowError):
             return None
 
     def chunk_files(self, name: str, rows: slice) -> list[Path]:

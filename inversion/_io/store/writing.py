@@ -3,8 +3,8 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,33 +47,34 @@ class Contents:
 
 @dataclass(frozen=True)
 class StoreWriter:
+    """Locks may not reach across machines, so a process writes no chunks but its own `batches`."""
+
     store: Store
     claim: Claim
+    batches: list[slice]
 
     def write(self, rows: Int[np.ndarray, " gathers"], arrays: Mapping[str, np.ndarray]) -> None:
         """The results and the status of some gathers, whose numbers rise."""
         # With a slice, Zarr does not read a chunk that it replaces whole.
         is_run = rows[-1] - rows[0] + 1 == len(rows)
         selection = slice(int(rows[0]), int(rows[-1]) + 1) if is_run else rows
-        with self.claim.writing():
-            for name in (*self.store.results, "status"):
-                self.store.arrays[name].oindex[selection] = arrays[name]
+        self.claim.check()
+        for name in (*self.store.results, "status"):
+            self.store.arrays[name].oindex[selection] = arrays[name]
 
     def mend(self, variables: Mapping[str, Variable]) -> None:
         """Write lost coordinates again, and mark damaged batches as pending."""
         store = self.store
-        for batch in store.batches():
-            with self.claim.writing():
-                if store.is_damaged(batch):
-                    self._replace("status", batch, PENDING)
-                    for name in store.results:
-                        store.chunk_files(name, batch)[0].unlink(missing_ok=True)
+        for batch in filter(store.is_damaged, self.batches):
+            self._replace("status", batch, PENDING)
+            for name in store.results:
+                store.chunk_files(name, batch)[0].unlink(missing_ok=True)
         for name, variable in variables.items():
             if variable.values is not None and name in store.arrays and store.read(name) is None:
-                with self.claim.writing():
-                    self._replace(name, slice(None), variable.values)
+                self._replace(name, slice(None), variable.values)
 
     def _replace(self, name: str, rows: slice, values: np.ndarray | int) -> None:
+        self.claim.check()
         for file in self.store.chunk_files(name, rows):
             file.unlink(missing_ok=True)
         self.store.arrays[name][rows] = values
@@ -81,11 +82,16 @@ class StoreWriter:
 
 @contextmanager
 def open_for_run(
-    path: Path, contents: Contents, overwrite: bool, process: int | None
+    path: Path,
+    contents: Contents,
+    overwrite: bool,
+    process: int | None,
+    share: Callable[[list[slice]], list[slice]] = list,
 ) -> Iterator[StoreWriter]:
     """The locked store that has these settings, which is created if there is none.
 
-    `process` is the number of this one if several write to the store.
+    `process` is the number of this one if several write to the store, and `share` picks its
+    batches from all.
     """
     if not path.parent.is_dir():
         raise FileNotFoundError(f"{path}: the folder {path.parent} does not exist; create it first")
@@ -96,13 +102,15 @@ def open_for_run(
             raise _other_settings(path, changed)
         with ExitStack() as held:
             Claim(path, None, held)
-            _put_in_place(path, contents, replace=True)
+        # Windows renames no folder while a file in it is open, as a lock is.
+        _put_in_place(path, contents, replace=True)
     with ExitStack() as held:
         claim = Claim(path, process, held)
-        writer = StoreWriter(Store(path, "r+"), claim)
+        store = Store(path, "r+")
+        writer = StoreWriter(store, claim, share(list(store.batches())))
         if changed := _changes(writer.store, contents):  # Another run came between.
             raise _other_settings(path, changed)
-        writer.mend(contents.variables)
+        writer.mend({} if process else contents.variables)
         yield writer
 
 
@@ -141,10 +149,14 @@ def _put_in_place(path: Path, contents: Contents, replace: bool) -> None:
         _create(new, contents)
         if replace:
             target.rename(old)
+        with suppress(OSError):  # Windows renames nothing onto a folder, even an empty one.
+            target.rmdir()
         try:
             new.rename(target)
         except OSError:
             if not target.is_dir():  # Otherwise another process came first.
+                if replace:
+                    old.rename(target)
                 raise
     finally:
         for leftover in (new, old):
@@ -174,6 +186,7 @@ def _create(path: Path, contents: Contents) -> None:
                 *shape[1:],
             ],
             dtype="f4" if values is None else values.dtype,
+            compressors={"id": "zstd", "level": 1, "checksum": True},
             fill_value=np.nan if values is None else None,
             attributes={"_ARRAY_DIMENSIONS": axes.split(), **labels, **located},
         )
