@@ -20,6 +20,7 @@ QUICK = tuple(
         *("core/test_bad_input", "core/test_media", "core/test_rock", "rocks/test_reference"),
         *("approximations/test_classic", "fits/test_solve", "gathers/test_statistics"),
         *("wells/test_reading", "wells/test_depth", "wells/test_horizons", "wells/test_awkward"),
+        *("wells/test_datums", "wells/test_random_files", "cli/test_inspect"),
     )
 )
 

@@ -195,7 +195,7 @@ def _store(path: Path, options: Options, facts: Facts) -> None:
     facts["damaged batches"] = str(sum(map(store.is_damaged, store.batches())))
     facts |= {name: store.arrays[name].attrs["units"] for name in store.names}
     axes = ("time", "theta", "phi", "inline", "crossline", "cdp", "x", "y")
-    facts |= _ranges({name: store.read(name) for name in axes})
+    facts |= _ranges({name: store.read(name) for name in axes if name in store.arrays})
 
 
 _READERS = {

@@ -66,10 +66,10 @@ def shot(
     Lengths are in the unit of the file's speeds, km for km/s. For a well they are in m.
     """
     dt = settings["dt"]
-    _check_outputs(output, plot, dt)
     for name, value in (settings | {"frequency": frequency, "block": block}).items():
         if isinstance(value, float) and not np.isfinite(value):
             raise ValueError(f"--{name.replace('_', '-')} {value}: give a finite number")
+    _check_outputs(output, plot, dt)
     if frequency and wavelet:
         raise ValueError("give --frequency or --wavelet, not both")
     thickness: Any
@@ -138,7 +138,7 @@ def _length_unit(path: Path, speeds: np.ndarray, densities: np.ndarray) -> str:
     in_si = densities * (1e3 if densities.max() < 100 else 1)
     if path.suffix.lower() == ".toml" and looks_like_feet(speeds * _METERS[unit], in_si):
         warnings.warn(
-            f"{path}: lengths are taken to be in {unit}, but speeds up to {speeds.max():g} {unit}/s "
+            f"{path}: lengths are taken to be in {unit}, but speeds up to {speeds.max():g} "
             f"are too high for these rocks; give --length-unit ft, or --length-unit {unit}",
             stacklevel=1,
         )

@@ -11,8 +11,8 @@ from inversion._io.columns.vocabulary import senses_of, words_of
 from inversion._io.text.decoding import read_text
 from inversion._io.text.formats import format_of, refuse_format
 
-KINDS = ("logs", "checkshots", "deviation", "horizon", "wavelet", "picks", "gathers")
-KINDS += ("model", "settings", "store")
+KINDS = ["logs", "checkshots", "deviation", "horizon", "wavelet", "picks", "gathers"]
+KINDS += ["model", "settings", "store"]
 _BY_READER = {
     "read_well": "logs",
     "read_horizon": "horizon",

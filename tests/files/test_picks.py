@@ -123,3 +123,18 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
     (path := tmp_path / "large.csv").write_text(CLEAN)
     with pytest.raises(ValueError, match="larger than the limit"):
         read_text(path, max_bytes=10)
+
+
+def test_one_number_in_two_spellings_is_one_location(read):
+    assert read("cdp,angle,amp\n100,5,1\n100.0,9,2\n").locations == {"cdp": ["100"]}
+    with pytest.raises(ValueError, match="is '1.10' the same as '1.1'"):
+        read("site,angle,amp\n1.1,5,1\n1.10,9,2\n")
+
+
+def test_columns_and_units_get_any_table_through(tmp_path):
+    (path := tmp_path / "picks.txt").write_text("Picks 2021 3\n0.1 10\n0.2 8\n0.3 5\n")
+    picks = inv.read_picks(
+        path, columns={"theta": 1, "rps": 2}, units={"angle": "rad", "amplitude": "%"}
+    )
+    np.testing.assert_allclose(picks.theta, np.degrees([0.1, 0.2, 0.3]))
+    np.testing.assert_allclose(picks.observed["rps"], [0.1, 0.08, 0.05])

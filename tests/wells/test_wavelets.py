@@ -77,3 +77,45 @@ def test_alignment_follows_a_shift_that_varies_and_leaves_noise_alone():
     assert np.sqrt(np.mean((shift - lateness) ** 2)) < 0.15
     noise = np.random.default_rng(0).normal(size=(3, 400))
     assert_allclose(inv.align_stacks(noise, 3)[0], noise, atol=1e-12)
+
+
+def assert_is_the_ricker(wavelet):
+    square = (np.pi * 30 * DT * (np.arange(len(wavelet)) - len(wavelet) // 2)) ** 2
+    assert_allclose(wavelet, (1 - 2 * square) * np.exp(-square), atol=3e-4)
+
+
+@pytest.mark.parametrize("name", ["wavelet_first_sample.wlt", "wavelet_one_column.txt"])
+def test_exported_wavelets_keep_their_time_zero(samples, name):
+    assert_is_the_ricker(inv.read_wavelet(samples / name, DT))
+
+
+def test_an_origin_overrules_the_header(samples):
+    assert_is_the_ricker(inv.read_wavelet(samples / "wavelet_first_sample.wlt", DT, origin=0.048))
+
+
+def test_landmark_wavelets(shared_data):
+    assert_is_the_ricker(inv.read_wavelet(shared_data / "formats/wavelets/landmark.txt", DT))
+
+
+def test_a_landmark_wavelet_that_counts_from_zero_or_is_cut_short(saved):
+    text = "Landmark ASCII Wavelet\n3\n1\n4\n-0.5\n1\n-0.4\n"
+    with pytest.warns(UserWarning, match="counted from 0"):
+        assert_allclose(inv.read_wavelet(saved(text), DT), [-0.5, 1, -0.4])
+    with pytest.raises(ValueError, match="announces 3 samples, but 2 follow"):
+        inv.read_wavelet(saved(text.replace("3\n1", "3\n2").removesuffix("-0.4\n")), DT)
+
+
+def test_columns_go_to_their_own_stacks(samples, saved):
+    def peaks(path, theta, **options):
+        return inv.read_wavelet(path, DT, theta=theta, **options)[..., 1]
+
+    assert_allclose(peaks(samples / "wavelet_ultra_near.csv", [3, 10, 20, 30]), [1, 2, 3, 4])
+    assert_allclose(peaks(samples / "wavelet_comma.csv", [7.5, 12.5, 40]), [1, 1.5, 3])
+    with pytest.warns(UserWarning, match="not using.*amplitude std"):
+        assert peaks(samples / "wavelet_std.csv", [10, 30]) == 1
+    rows = "\n-4,0,0\n0,3,1\n4,0,0\n"
+    for names in ("angle30,angle10", "amp_25-35,amp_5-15", "30,10", "Ultra Far,Far"):
+        assert_allclose(peaks(saved(f"time,{names}{rows}"), [10, 30]), [1, 3])
+    with pytest.warns(UserWarning, match="not understood|in this order"):
+        peaks(path := saved(f"time,wavelet loin,wavelet proche{rows}"), [10, 30])
+    assert_allclose(peaks(path, [10, 30], columns={"far": 2, "near": 3}), [1, 3])

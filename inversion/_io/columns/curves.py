@@ -283,15 +283,7 @@ class Curves:
 
     def _compare(self, best: int, other: int, ours: Meaning, theirs: Meaning, option: str) -> None:
         """Ask, or say which was taken, if another column holds the same quantity and differs."""
-        # Bearings from true and from grid north give the same depths.
-        is_apart = ours.quantity == "azimuth" or theirs.rank[0] >= BY_DESCRIPTION > ours.rank[0]
-        is_apart |= theirs.quantity == "time" != ours.quantity or bool(
-            ours.datum
-            and theirs.datum
-            and ours.datum != theirs.datum
-            and ours.quantity not in TIMES
-        )
-        if is_apart or self._agree(best, other, ours, theirs):
+        if not _are_rivals(ours, theirs) or self._agree(best, other, ours, theirs):
             return
         names = f"{self.names[best]} and {self.names[other]} differ"
         choice = self._choice(option, theirs, other)
@@ -322,6 +314,15 @@ class Curves:
             for x in readings(a, ours)
             for y in readings(b, theirs)
         )
+
+
+def _are_rivals(ours: Meaning, theirs: Meaning) -> bool:
+    """Whether the user may have meant the second column, which ranks lower."""
+    is_vaguer = theirs.rank[0] >= BY_DESCRIPTION > ours.rank[0]
+    is_vaguer |= theirs.quantity == "time" != ours.quantity
+    has_other_datum = ours.quantity not in TIMES and len({ours.datum, theirs.datum} - {""}) == 2
+    # Bearings from true and from grid north give the same depths.
+    return not (is_vaguer or has_other_datum or ours.quantity == "azimuth")
 
 
 def _preference(meaning: Meaning, group: list[str]) -> tuple[object, ...]:

@@ -62,6 +62,8 @@ ASIDES = {"aside", "sigma", "offset", "amplitude", "water depth"}
 # Like all words of one or two letters, these name a quantity only ahead of any unknown word.
 _EVERYDAY = {"angle", "drift", "direction", "dev", "inc", "phi", "time", "times", "den", "dep"}
 _EVERYDAY |= {"elevation", "elev", "height", "east", "north", "line", "trace", "well", "surface"}
+# Surveys cut these long words short, or misspell them, in many ways.
+_STEM = re.compile(r"(?i)\b(azi|incl)[a-z]+")
 _DESCRIBED_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]|\b(?i:in) ([^\s,()]+)")
 # How surely a column is recognised, from the best down.
 _BY_MNEMONIC, _BY_WORDS, _IN_PART, BY_DESCRIPTION, _AGAINST_UNIT = range(5)
@@ -109,6 +111,8 @@ def meaning_of(
         found = min(filter(None, readings), key=_doubts, default=None)
         if found and not found.unknown and found.rank[0] != _AGAINST_UNIT:
             break
+    if found is None and "inclination" in among and (short := _STEM.sub(r"\1", name)) != name:
+        return meaning_of(short, label, description, among)
     if not (found and found.unit):
         units = map("".join, _DESCRIBED_UNIT.findall(description))
         if unit := next(filter(is_any_unit, units), ""):
@@ -187,7 +191,8 @@ def _refined(meaning: Meaning, described: tuple[str, ...]) -> Meaning:
     quantity = next((option for option in options if option in said), quantity)
     if {"dt", "ac", "sonic", "dt1", "dt2"} & set(meaning.words[:1]):
         waves = senses_of(*filter(_is_telling, described)) & {"shear", "compressional"}
-        quantity = {("shear",): "vs", ("compressional",): "vp"}.get(tuple(waves), quantity)
+        if len(waves) == 1:
+            quantity = "vs" if "shear" in waves else "vp"
     has_datum = "reference" in QUANTITIES[quantity].qualified_by and quantity != "azimuth"
     datum = (datum_in(meaning.words) or datum_in(described)) if has_datum else ""
     return meaning._replace(quantity=with_datum(quantity, datum), datum=datum)

@@ -21,6 +21,9 @@ _OF_A_HEIGHT = {
     "depth",
     "well",
 }
+_DOWNWARDS = ("rig", "seismic datum", "ground", "sea", "seabed")
+_OF_THE_COLUMNS = re.compile(r"(?i)datum|ref|depths|\($")  # As in "Depths from KB (25 m)".
+_FROM_A_LEVEL = re.compile(r"(?i)\)? *((above|below|from) )?(a?msl|\w+ level)")
 _CLAUSE_END = re.compile(r"[;|]|,(?!\d)(?![^(]*\))|\.\s+(?=[A-Z][a-z])")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
 # A number that stands alone, with any unit; not the digits in a name such as 15/9-19.
@@ -102,35 +105,30 @@ def read_title(text: str) -> Title:
 
 def _without_heights(title: Title, clause: str) -> str:
     """Record statements such as "KB: 25 m" or "KB 6 m above ground", and return the rest."""
+    if not _MEASURE.search(clause):
+        return clause
     rest = []
     for label, measure, tail in _measures(clause):
-        words, unit = words_of(label), find_unit("depth", measure[2])
+        words = words_of(label)
         first = next((i for i, word in enumerate(words) if _is_level(word)), len(words))
-        before, about = senses_of(*words[:first]), words[first:] + words_of(tail)
-        if not unit:
-            about = words[first:] + words_of(measure[2] + tail)
-            unit = next(filter(None, (find_unit("depth", word) for word in about)), None)
+        about = words[first:] + words_of(f"{measure[2]} {tail}")
+        unit = next(filter(None, (find_unit("depth", word) for word in (measure[2], *about))), None)
         is_stated = unit or re.search(r"[:=]\s*$", label) or "elevation" in senses_of(*words)
-        # "Total depth below KB: 3000 m" is the depth of something else.
-        is_depth = before & _DEPTHS and not re.search(r"(?i)datum|ref|\($|depths", label)
-        is_depth = is_depth or {"td", "total"} & set(words)
-        is_depth = is_depth or (first and senses_of(words[first - 1]) & {"up", "down"})
         if first == len(words) or not is_stated:
-            rest += [label, " ", tail]  # The unit of a number is not that of a column.
-        elif (
-            is_depth and senses_of(*words) & {"seabed", "ground"} and "rig" not in senses_of(*about)
-        ):
-            title.heights.append(
-                Height("sea", datum_in(about), _float(measure), unit and unit.size)
-            )
-        elif not is_depth:
-            _add_height(
-                title, about, _float(measure), unit and unit.size, label + measure[0] + tail
-            )
-            rest += [label] if before & _DEPTHS else []
-        else:
-            rest += [label] if "depths" in words else []
-    return " ".join(rest) if _MEASURE.search(clause) else clause
+            rest += [label, tail]  # The unit of a number is not that of a column.
+            continue
+        before = senses_of(*words[:first])
+        speaks_of_columns = bool(before & _DEPTHS and _OF_THE_COLUMNS.search(label))
+        rest += [label] * speaks_of_columns
+        # "Casing shoe below KB: 500 m" and "total depth (KB): 3000 m" place something else.
+        is_other = before & {*_DEPTHS, "up", "down"} or {"td", "total"} & set(words)
+        if speaks_of_columns or not is_other or datum_in(about) == "seabed":
+            height = _height(about, float(measure[1].replace(",", ".")), unit and unit.size)
+            if height:
+                title.heights.append(height)
+            else:
+                title.unclear.append(" ".join(f"{label}{measure[0]}{tail}".strip("#!%/").split()))
+    return " ".join(rest)
 
 
 def _measures(clause: str) -> Iterator[tuple[str, re.Match[str], str]]:
@@ -139,41 +137,29 @@ def _measures(clause: str) -> Iterator[tuple[str, re.Match[str], str]]:
     for measure in found:
         end = len(clause)
         if measure is not found[-1]:
-            below = re.match(
-                r"(?i)\)? *((above|below|from) )?(a?msl|\w+ level)", clause[measure.end() :]
-            )
-            end = measure.end() + (below.end() if below else 0)
+            tail = _FROM_A_LEVEL.match(clause, measure.end())
+            end = (tail or measure).end()
         yield clause[start : measure.start()], measure, clause[measure.end() : end]
-        start = max(end, measure.end())
-
-
-def _float(measure: re.Match[str]) -> float:
-    return float(measure[1].replace(",", "."))
+        start = end
 
 
 def _is_level(word: str) -> bool:
     return bool(senses_of(word) & {*DATUMS, "water depth"})
 
 
-def _add_height(
-    title: Title, words: tuple[str, ...], value: float, unit: float | None, text: str
-) -> None:
-    levels = [datum_in((word,)) or "seabed" for word in words if _is_level(word)]
+def _height(words: tuple[str, ...], value: float, unit: float | None) -> Height | None:
+    """From words that name one level, or two. None unless all of them are understood."""
+    levels = list(dict.fromkeys(datum_in((w,)) or "seabed" for w in words if _is_level(w)))
     if words[0] == "welldatum":  # Petrel goes on to say what that is, such as the ground.
-        levels = ["rig", "sea"]
-    upper, lower, *others = *dict.fromkeys(levels), "sea"
-    if upper == "seabed" or (upper == "sea" and lower in ("rig", "ground", "seismic datum")):
-        upper, lower = lower, upper
-    if upper == lower or (upper, lower) == ("seismic datum", "sea") and value == 0:
-        title.heights += [Height(upper, lower, 0.0, 1.0)] * (upper != lower)
-        return
+        levels = ["rig"]
+    upper, lower = sorted([*levels, "sea"][:2], key=_DOWNWARDS.index)
     is_known = all(senses_of(word) & _OF_A_HEIGHT or is_any_unit(word) for word in words)
-    is_plain = lower == "sea" or upper == "rig" and lower != "seismic datum" or upper == "sea"
-    is_plain &= not (lower == "sea" and "down" in senses_of(*words))
-    if is_known and is_plain and len(others) < 2 and (value >= 0 or lower == "seabed"):
-        title.heights.append(Height(upper, lower, abs(value), unit))
-    else:
-        title.unclear.append(" ".join(text.strip(" \t#!%/").split()))
+    is_sunken = lower != "seabed" and (
+        value < 0 or (levels[0] == upper and "down" in senses_of(*words))
+    )
+    if not is_known or is_sunken or len(levels) > 2:
+        return None
+    return Height(upper, lower, abs(value), unit)
 
 
 def _settle_rig_height(title: Title) -> None:

@@ -81,9 +81,6 @@ for _sense, _words in _SPELLINGS.items():
 
 DATUMS = ("rig", "sea", "seismic datum", "ground", "seabed")
 _LONGEST_PHRASE = 4
-_STEM = re.compile(
-    "azi|incl(?=in)|devi(?=at)"
-)  # Long words are cut short or misspelt in many ways.
 # The shortest parts that may be run together with others, as in TVDKB, mSS or CDPX.
 _SHORT_PARTS = frozenset(["m", "x", "y", "z", "r"])
 
@@ -101,8 +98,6 @@ def words_of(text: str, *, may_split: bool = True) -> tuple[str, ...]:
         ends = range(min(start + _LONGEST_PHRASE, len(pieces)), start + 1, -1)
         end = next((end for end in ends if _is_word("".join(pieces[start:end]))), start + 1)
         word, start = "".join(pieces[start:end]), end
-        if not _parts(word[:40], _LONGEST_PHRASE) and (stem := _STEM.match(word)):
-            word = stem[0]
         words += (may_split and len(word) < 40 and _parts(word, _LONGEST_PHRASE)) or [word]
     return tuple(words)
 

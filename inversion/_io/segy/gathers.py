@@ -107,7 +107,7 @@ def read_gathers(
     for file in files if dt is None else ():
         check_in_time(file.layout)
     dt = _sample_interval(files, dt)
-    if velocity is None and len(files) == 1 and np.size(theta) > 1:
+    if velocity is None and len(files) == 1 and np.asarray(theta).size > 1:
         index = index_in_order(files[0], _checked_angles(theta), phi)
         slots = index.slots
     elif velocity is None:

@@ -100,12 +100,7 @@ def _parse(path: str, text: str, expected: Expected, is_guessed: bool) -> Table:
                 "keep units out of their cells"
             )
         raise ValueError(f"{path}: found no numbers; check that it is the right file")
-    may_be_title = not expected.needs_header and (not is_named or expected.is_by_number)
-    if (
-        may_be_title
-        and len(header.cells) != len(first[1])
-        and not (is_named and _fits(header.cells, first[1], delimiter))
-    ):
+    if not expected.needs_header and not is_named and len(header.cells) != len(first[1]):
         header, above = _Header([str(number + 1) for number in range(len(first[1]))]), []
     if not header.cells:
         raise ValueError(f"{path}: found no header; add a first row that names the columns")
@@ -170,20 +165,15 @@ def _header_and_titles(
 
     def header_above(number: int) -> _Header:
         header = _find_header(head[: number - 1], rows[number], number, delimiter, expected)
-        is_far = header.lines[-1] < number - 3 and expected.names_in(header.cells) < 2
-        if is_far and not expected.needs_header:  # A title may have a word for each column.
-            return _Header()
-        return (
-            header
-            if any(_fits(header.cells, row, delimiter) for row in (usual, rows[number]))
-            or must_stay(header)
-            else _Header()
-        )
-
-    def must_stay(header: _Header) -> bool:
-        """Then rows that do not fit it are an error."""
-        is_plain = delimiter != _WHITESPACE and expected.names_in(header.cells) > 1
-        return (expected.needs_header or is_plain) and not expected.is_by_number
+        is_named = expected.names_in(header.cells) > 1
+        # Then rows that do not fit the header are an error.
+        is_binding = expected.needs_header or (is_named and delimiter != _WHITESPACE)
+        if is_binding and not expected.is_by_number:
+            return header
+        # A title may have a word for each column, but stands further up.
+        is_title = not is_named and header.lines[-1] < number - 3
+        fits = any(_fits(header.cells, row, delimiter) for row in (usual, rows[number]))
+        return header if fits and not is_title else _Header()
 
     header = header_above(start := min(rows))
     is_named = expected.names_in(header.cells) > 1 and _fits(header.cells, usual, delimiter)

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from inversion._io.account import doubt
 from inversion._io.text.formats import HAMPSON_RUSSELL, LANDMARK, PETREL_WAVELET, format_of
 from inversion._io.text.numerals import is_number, parse_number
@@ -25,8 +23,9 @@ def as_table(path: str, text: str) -> tuple[str, float | None]:
         samples = _numbers(path, lines, start)
     elif kind == LANDMARK:
         start = 1 + next(i for i, line in enumerate(lines) if re.search(kind.signature, line))
-        count, zero, step, *samples = *_numbers(path, lines, start), *[np.nan] * 3
-        samples = samples[:-3]
+        if len(numbers := _numbers(path, lines, start)) < 4:
+            raise ValueError(f"{path}: it has no samples; check that the file was copied whole")
+        count, zero, step, *samples = numbers
         zero = _counted_from_one(path, zero, samples)
     else:
         return text, None
@@ -57,7 +56,7 @@ def _keyword(path: str, text: str, key: str) -> float:
 
 
 def _numbers(path: str, lines: list[str], start: int) -> list[float]:
-    values = []
+    values: list[float] = []
     for number, line in enumerate(lines[start:], start + 1):
         if not all(map(is_number, line.split())):
             raise ValueError(f"{path}, line {number}: {line.strip()!r:.40} is not a number")
@@ -71,8 +70,7 @@ def _number(cell: str) -> float:
 
 def _counted_from_one(path: str, zero: float, samples: list[float]) -> float:
     """Programs differ in whether the number of the sample at time zero counts from 0 or from 1."""
-    is_next_central = 2 * zero + 1 == len(samples)
-    if zero == 0 or is_next_central:
+    if zero == 0 or 2 * zero + 1 == len(samples):  # Counted from 0, that is the middle one.
         problem = f"time zero is taken as sample {zero:g} counted from 0, not from 1"
         doubt(path, problem, "if that is wrong, give origin=, in s after the first sample")
         return zero + 1

@@ -14,9 +14,11 @@ from inversion._io.columns.units import find_unit
 from inversion._io.columns.vocabulary import SENSES, senses_of, words_of
 
 _NAMED_BY = {"wavelet", "amplitude", "stack", "incidence"}
+_NO_WAVELET = {*ASIDES, "imag", "time", "lag"} - {"amplitude", "offset"}
 # A minus sign follows no digit, so 5-15 is a range. A number before Hz or ms is not an angle.
 _ANGLE = re.compile(r"(?i)((?:(?<=_)-|^-)?(?>\d+(?:[.,p]\d+)?))(?![ _]?(?:hz|ms))")
-_COUNTED = re.compile(r"(?i)stack[ _]?(\d+)$")
+_NUMBER = re.compile(r"(?i)\d+(p\d+)?([ _]?(hz|ms))?")
+_COUNTED = re.compile(r"(?i)stack(\d+)$")
 
 
 class Stack(NamedTuple):
@@ -65,31 +67,23 @@ def stacks_of(file: Curves, clock: int, named: Choices) -> list[Stack]:
 
 
 def _stack(file: Curves, column: int, name: str) -> Stack | None:
-    count = _COUNTED.search(name)
+    """None if the name is not that of a wavelet."""
     numbers = [float(re.sub("[,pP]", ".", number)) for number in _ANGLE.findall(name)]
-    words = [
-        w
-        for w in words_of(re.sub(r"(?i)\d+(p\d+)?( ?hz)?", " ", name))
-        if not find_unit("angle", w)
-    ]
+    words = [word for word in words_of(_NUMBER.sub(" ", name)) if not find_unit("angle", word)]
     senses = senses_of(*words)
-    if senses & (ASIDES | {"real", "imag", "time", "lag"}) - {"amplitude", "offset"} or not (
-        senses & _NAMED_BY or (numbers and not words)
-    ):
+    if senses & _NO_WAVELET or not (senses & _NAMED_BY or (numbers and not words)):
         return None
+    unknown = [word for word in words if not senses_of(word) & {*_NAMED_BY, "filler", "offset"}]
+    if unknown := [word for word in unknown if word not in words_of(file.table.units[column])]:
+        problem = f"{' '.join(unknown)!r} in its name is not understood"
+        remedy = "if that is right, give it in columns= under a name such as 'amplitude' or 'near'"
+        doubt(file.path, f"{file.names[column]} is taken as a wavelet, though {problem}", remedy)
     # Two numbers are a range of angles, such as 5-15.
     is_angle = 0 < len(numbers) < 3 and numbers == sorted(numbers) and max(map(abs, numbers)) < 90
-    is_count = count and len(numbers) == 1 and not re.search(r"[ _]\d+$", name)
-    angle = float(np.mean(numbers)) if is_angle and not is_count else None
+    count = _COUNTED.search(name)
+    angle = float(np.mean(numbers)) if is_angle and not count else None
     places = [SENSES[word]["stack"] for word in words if "stack" in senses_of(word)]
     place = places[0] if len(places) == 1 else int(count[1]) if count else None
-    unknown = [word for word in words if not senses_of(word) & {*_NAMED_BY, "filler", "offset"}]
-    if unknown := [
-        word for word in unknown if word in words_of(re.sub(r"\d", " ", file.table.names[column]))
-    ]:
-        problem = f"{' '.join(unknown)!r} in its name is not understood"
-        remedy = "if that is right, name it as 'amplitude' among the columns"
-        doubt(file.path, f"{file.names[column]} is taken as a wavelet, though {problem}", remedy)
     note_column(file.names[column], "amplitude" + ("" if angle is None else f" at {angle:g}°"))
     return Stack(column, angle, place)
 

@@ -13,8 +13,9 @@ from inversion._io.columns.nulls import Values
 from inversion._io.columns.units import Unit
 
 DEPTHS = ("depth", "md", "tvd", "tvdss")
-VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
+_VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
 _MOST_LOST = 0.05  # The share of its length by which it may fall short there.
+_HIGHEST_DERRICK = 50.0
 _SLACK = 1.0  # In m. Heights that differ by less are the same.
 # A hole may climb, but not more steeply than this: 20° above the horizontal.
 _STEEPEST_CLIMB = 0.35
@@ -127,39 +128,45 @@ def in_metres(
         values[kind] = _downwards(curves[kind], values[kind], kind, md, time)
     heights = file.title.above_sea(unit.size, elevation), file.title.above_rig(unit.size, elevation)
     depths = _from_rig_or_sea(curves, values, *heights)
-    is_stated = "tvd" in curves and curves["tvd"].datum != ""
-    return _checked(file.path, Depths(depths, heights[0].get("rig")), is_stated, elevation is None)
+    rig = heights[0].get("rig")
+    if "tvd" in depths and "tvdss" not in depths:
+        depths = _with_true_datum(
+            file.path, Depths(depths, rig), curves["tvd"].datum if "tvd" in curves else "rig"
+        )
+    found = Depths(depths, rig)
+    if elevation is None:
+        found = Depths(depths, _elevation(file.path, found))
+    _check_geometry(file.path, found)
+    return found
 
 
 def _downwards(
     depth: DepthCurve, values: Values, kind: str, md: Values | None, time: Values | None
 ) -> Values:
     """Depths, from a column that may hold elevations. They grow with measured depth and time."""
-    name, low, high = depth.curve.name, np.nanmin(values), np.nanmax(values)
-    is_mostly_negative = bool(high < -low)
+    low, high = np.nanmin(values), np.nanmax(values)
+    axis, least_slope = (time, 0.0) if md is None else (md, _STEEPEST_CLIMB)
     may_be_high = kind == "tvdss" or (kind != "md" and low < 0) or depth.upwards
-    if md is not None and may_be_high and (trend := _trend(values, md, _STEEPEST_CLIMB)):
-        is_upwards, reason = trend < 0, "it falls as measured depth grows"
-    elif md is None and time is not None and may_be_high and (trend := _trend(values, time, 0)):
-        is_upwards, reason = trend < 0, "it falls as time grows"
-    elif md is not None or time is not None:
-        is_upwards, reason = depth.upwards or is_mostly_negative, "its name or its sign says so"
+    if axis is None:
+        is_upwards = _is_likely_upwards(depth, values, kind)
     else:
-        # Nothing checks the sign. Rows usually run down the hole, and most rock lies under the sea.
-        known = values[np.isfinite(values)]
-        votes = [bool(known[-1] < known[0]), is_mostly_negative, depth.upwards]
-        is_upwards = bool(depth.upwards or high <= 0 > low or (low < 0 and votes.count(True) > 1))
-        is_in_doubt = (low < 0 and is_mostly_negative) or (votes[0] and depth.upwards is None)
-        if is_upwards or (is_in_doubt and kind == "tvdss") or is_mostly_negative:
-            taken = "a depth, which grows downwards"
-            if is_upwards:
-                taken = "an elevation, which grows upwards, and changes sign"
-            remedy = "if that is wrong, correct its sign or its name, or add measured depth"
-            doubt(depth.curve.path, f"{name} is taken as {taken}", remedy)
-        return 0.0 - values if is_upwards else values
-    if is_upwards:
-        note(f"{name} is an elevation, since {reason}, and changes sign")
+        trend = _trend(values, axis, least_slope) if may_be_high else 0
+        is_upwards = bool(trend < 0 if trend else depth.upwards or high < -low)
+        if is_upwards:
+            note(f"{depth.curve.name} is an elevation, which grows upwards, and changes sign")
     return 0.0 - values if is_upwards else values
+
+
+def _is_likely_upwards(depth: DepthCurve, values: Values, kind: str) -> bool:
+    """With nothing to check it. Rows usually run down the hole, and most rock is under the sea."""
+    known = values[np.isfinite(values)]
+    falls, is_mostly_negative = known[-1] < known[0], known.max() < -known.min()
+    is_upwards = bool(depth.upwards or (is_mostly_negative and (falls or known.max() <= 0)))
+    if is_upwards or is_mostly_negative or (falls and kind == "tvdss" and depth.upwards is None):
+        taken = "an elevation, and changes sign" if is_upwards else "a depth, which grows downwards"
+        remedy = "if that is wrong, correct its sign or its name, or add measured depth"
+        doubt(depth.curve.path, f"{depth.curve.name} is taken as {taken}", remedy)
+    return is_upwards
 
 
 def _trend(values: Values, axis: Values, least_slope: float) -> float:
@@ -197,10 +204,7 @@ def _from_rig_or_sea(
                 f"{curve.name} is counted from the {datum}, whose height is not given, so it is "
                 f"taken as from {taken}"
             )
-            if datum == "seismic datum" and len(curves) > 1 and kind == "tvdss":
-                note(assumption)
-            else:
-                doubt(curve.path, assumption, _say(datum))
+            doubt(curve.path, assumption, _say(datum))
     return depths
 
 
@@ -208,50 +212,55 @@ def _say(datum: str) -> str:
     return f"give the height in a first line such as {_HEIGHT_LINES[datum]!r}"
 
 
-def _checked(path: str, depths: Depths, is_datum_stated: bool, may_measure: bool) -> Depths:
-    """With what the geometry of the hole shows of the datums."""
-    values, elevation, md = dict(depths.values), depths.elevation, depths.md
-    for kind in ("tvd", "tvdss"):
-        check_hole(path, md, values.get(kind))
-    if "tvd" in values and "tvdss" not in values and md is not None:
-        lost = _length_lost(md, values["tvd"])
-        top, remedy = _top(md, values["tvd"]), "if it is from sea level, name the column TVDSS"
+def _with_true_datum(path: str, depths: Depths, stated: str) -> dict[str, Values]:
+    """A TVD that is short of the measured depth at the top of the hole is from sea level."""
+    values, md, tvd = depths.values, depths.md, depths.values["tvd"]
+    remedy = "if it is from sea level, name the column TVDSS"
+    if md is not None:
+        lost, top = _length_lost(md, tvd), _top(md, tvd)
         problem = f"TVD is {lost:g} m short of the measured depth at {top:g} m"
-        if top <= VERTICAL_TOP and lost > _SLACK + _MOST_LOST * abs(top):
-            doubt(path, f"{problem}, so it is taken as from sea level", remedy)
-            values = {"tvdss" if kind == "tvd" else kind: depth for kind, depth in values.items()}
-        elif not is_datum_stated and lost > _SLACK and abs(lost - (elevation or 0)) < _SLACK / 2:
+        if top <= _VERTICAL_TOP and lost > _SLACK + _MOST_LOST * abs(top):
+            doubt(path, f"{problem}, so it is taken as from sea level", "name the column TVDSS")
+            return {"tvdss" if kind == "tvd" else kind: depth for kind, depth in values.items()}
+        if not stated and lost > _SLACK and abs(lost - (depths.elevation or 0)) < _SLACK / 2:
             doubt(
                 path, f"{problem}, which is the rig's height, but is taken as from the rig", remedy
             )
-    if "tvd" in values and np.nanmin(values["tvd"]) < -VERTICAL_TOP / 2:
-        problem = (
-            f"TVD is taken as from the rig, but rises {-np.nanmin(values['tvd']):g} m above it"
-        )
-        doubt(path, problem, "if it is from sea level, name the column TVDSS")
+    if (above := -np.nanmin(tvd)) > _HIGHEST_DERRICK:
+        doubt(path, f"TVD is taken as from the rig, but rises {above:g} m above it", remedy)
+    return values
 
-    shown = np.nan
+
+def _elevation(path: str, depths: Depths) -> float | None:
+    """The rig's height as two columns show it, or else as the header states it."""
+    values, md, stated, shown = depths.values, depths.md, depths.elevation, np.nan
     if "tvdss" in values and "tvd" in values:
         gaps = values["tvd"] - values["tvdss"]
         shown = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else shown
-    elif "tvdss" in values and md is not None and _top(md, values["tvdss"]) <= VERTICAL_TOP:
+    elif "tvdss" in values and md is not None and _top(md, values["tvdss"]) <= _VERTICAL_TOP:
         shown = _length_lost(md, values["tvdss"])
-        is_plain_vertical = "md" not in values and abs(shown) < _SLACK
-        shown = np.nan if is_plain_vertical else shown
-    if np.isfinite(shown) and may_measure:
-        if elevation is not None and abs(shown - elevation) > _SLACK:
+    # A plain depth that equals the vertical one may be just that.
+    if np.isnan(shown) or (abs(shown) < _SLACK and values.keys().isdisjoint(("md", "tvd"))):
+        return stated
+    if stated is None or abs(shown - stated) > _SLACK:
+        if stated is not None:
             problem = (
-                f"the depths put the rig {shown:g} m above the sea, and the header {elevation:g} m"
+                f"the depths put the rig {shown:g} m above the sea, and the header {stated:g} m"
             )
             doubt(path, f"{problem}; the first is used", "correct whichever is wrong")
-            elevation = None
-        elevation = shown if elevation is None or "tvd" in values else elevation
+        return shown
+    return shown if "tvd" in values else stated
 
-    tvd = values.get("tvd", values.get("tvdss", np.nan) + (elevation or 0))
+
+def _check_geometry(path: str, depths: Depths) -> None:
+    values = depths.values
+    for kind in ("tvd", "tvdss"):
+        check_hole(path, depths.md, values.get(kind))
+    tvd = values.get("tvd", values.get("tvdss", np.nan) + (depths.elevation or 0))
     if "md" in values and np.any(tvd > 1.001 * values["md"] + _SLACK):
-        problem = f"the vertical depth exceeds the measured depth by {np.nanmax(tvd - md):g} m"
+        excess = np.nanmax(tvd - values["md"])
+        problem = f"the vertical depth exceeds the measured depth by {excess:g} m"
         doubt(path, problem, "check their datums, and the rig's height")
-    return Depths(values, elevation)
 
 
 def _top(md: Values, vertical: Values) -> float:

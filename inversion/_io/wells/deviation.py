@@ -1,7 +1,8 @@
 """Deviation surveys."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -73,27 +74,33 @@ def read_deviation(
     if tvd is None and tvdss is not None and elevation is not None:
         tvd = tvdss + elevation
     angles = _angles(file, found, units, is_needed=tvd is None)
-    if tvd is None and angles is None:
+    if tvd is not None:
+        rows = _whole_stations(file, md, tvd)
+        with _blaming(path):
+            survey = Deviation(md[rows], tvd[rows], elevation)
+        return survey if angles is None else _with_angles(file.path, survey, angles[:, rows])
+    if angles is None:
         raise ValueError(
             f"{path}: the survey is in depth below sea level and starts at {np.nanmin(md):g} m; "
             "add a first line such as '# KB: 25 m', or a column of inclination"
         )
-    rows = _whole_stations(file, md, np.sum(angles, axis=0) if tvd is None else tvd)
-    md, angles = md[rows], None if angles is None else angles[:, rows]
+    rows = _whole_stations(file, md, angles.sum(axis=0))
+    md, (inclination, azimuth) = md[rows], angles[:, rows]
+    with _blaming(path):
+        tvd = arc_depths(md, inclination, azimuth)
+        if tvdss is not None and np.isfinite(tvdss[rows]).any():
+            elevation = float(np.nanmedian(tvd - tvdss[rows]))
+        survey = Deviation(md, tvd, elevation, inclination=inclination, azimuth=azimuth)
+    check_first_station(md, inclination, f"{path}: ")
+    return survey
+
+
+@contextmanager
+def _blaming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        if tvd is not None:
-            return _with_angles(file.path, Deviation(md, tvd[rows], elevation), angles)
-        assert angles is not None
-        survey = Deviation(
-            md, arc_depths(md, *angles), elevation, inclination=angles[0], azimuth=angles[1]
-        )
+        yield
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    check_first_station(md, angles[0], f"{path}: ")
-    gaps = survey.tvd - (np.nan if tvdss is None else tvdss[rows])
-    return (
-        replace(survey, elevation=float(np.nanmedian(gaps))) if np.isfinite(gaps).any() else survey
-    )
 
 
 def _whole_stations(file: Curves, md: Values, others: Values) -> np.ndarray:
@@ -129,10 +136,10 @@ def _angles(
 
 
 def _with_angles(
-    path: str, survey: Deviation, angles: Float[np.ndarray, "2 stations"] | None
+    path: str, survey: Deviation, angles: Float[np.ndarray, "2 stations"]
 ) -> Deviation:
     """The angles shape the path between the stations, if they agree with its vertical depths."""
-    if angles is None or np.isnan(angles).any():
+    if np.isnan(angles).any():
         return survey
     try:
         gaps = survey.tvd - arc_depths(survey.md, *angles)
