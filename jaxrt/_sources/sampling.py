@@ -126,8 +126,9 @@ def _end(
 ) -> tuple[float, float, float]:
     """The margin, slowness and taper that need the fewest wavenumbers up to this ω."""
     omega = highest.real
+    decay += 4  # The integrand holds the near field, which is far stronger than that at an offset.
     depths = np.unique(column.receiver_depth)
-    ends = [_evanescent_end(speeds, _path(column, z), omega, decay + 4) for z in depths]
+    ends = [_evanescent_end(speeds, _path(column, z), omega, decay) for z in depths]
     margin, slowness = np.max(ends, axis=0)
     # Past the slowest wave the integrand is smooth, and adds to the field only at the source.
     nearest = float(offset.min())

@@ -43,7 +43,8 @@ def _layers(column: Column, speeds: Speeds) -> _Layers:
     thickness = np.array(stack.thickness, float)
     thickness[[-1] if column.has_free_surface else [0, -1]] = np.inf
     is_there = (thickness > 0) | (density == 0)
-    return _Layers(*(x[is_there] for x in (is_fluid, density, thickness, speeds.slowness)))
+    columns = is_fluid, density, thickness, np.asarray(speeds.slowness)
+    return _Layers(*(x[is_there] for x in columns))
 
 
 def surface_slowness(column: Column, speeds: Speeds) -> float:

@@ -24,7 +24,7 @@ _TILE_FREQUENCIES, _TILE_WAVENUMBERS = 30, 132
 _MOST_CROSSINGS, _MOST_VALUES = 10**12, 2**26
 # Bounds the table of Bessel functions for one tile.
 _MOST_BESSEL_VALUES = 2**23
-# By default a GPU rounds the factors to 10 bits, and these sums cancel to far less than their terms.
+# By default a GPU rounds the factors to 10 bits, and these sums are far less than their terms.
 _product = partial(jnp.matmul, precision="highest")
 
 

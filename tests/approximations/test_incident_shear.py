@@ -44,6 +44,18 @@ def test_first_order_is_exact_at_isotropy_and_near_it_beside(mode):
     assert order_of(error) > 0.9
 
 
+def test_first_order_gives_shear_waves_the_mean_of_the_two_moduli():
+    """So its error stays linear in the anisotropy as the contrast vanishes, as the manual says."""
+    upper = rt.Isotropic(3.0, 1.6, 2.3)
+    lower = rt.HTI(3.0, 1.6, 2.3, gamma=0.05)
+    slow, fast = lower.stiffness[4, 4], lower.stiffness[3, 3]
+    for routine, modulus in ((rt.exact, slow), (rt.first_order, (slow + fast) / 2)):
+        # The impedance is the true modulus times the wave's slowness.
+        ratio = slow / np.sqrt(modulus * upper.stiffness[4, 4])
+        found = routine(upper, lower, 0 * THETA, 0, incident="SV").rss
+        np.testing.assert_allclose(found, (1 - ratio) / (1 + ratio))
+
+
 def test_first_order_says_where_it_has_no_root():
     media = rt.Isotropic(2, 1, 2.1), rt.VTI(4.5, 2.4, 2.4, 0.05, 0.02, 0.05)
     with pytest.warns(UserWarning, match="exact"):

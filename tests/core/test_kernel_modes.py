@@ -135,4 +135,7 @@ rt.exact(*media, 10.0)
 """
     environment = {key: x for key, x in os.environ.items() if not key.startswith("JAX_")}
     subprocess.run([sys.executable, "-c", script], check=True, env=environment)
-    assert any((tmp_path / "new").iterdir())
+    entry = max((tmp_path / "new").glob("*-cache"), key=lambda path: path.stat().st_size)
+    entry.write_bytes(cut := entry.read_bytes()[:100])
+    subprocess.run([sys.executable, "-W", "error", "-c", script], check=True, env=environment)
+    assert entry.stat().st_size > len(cut)  # An entry that was cut short is replaced.

@@ -40,6 +40,14 @@ def fluid(model):
     return lambda **values: model(*values.values())._asdict()
 
 
+def live_oil(**values):
+    """The table's codes leave out the compression of eq. 18, so it is undone here."""
+    (k, rho), p = rocks.oil(*values.values()), values["P_MPa"]
+    factor = 0.00277 * p - 1.71e-7 * p**3
+    saturated = 1.15 + np.roots([factor, 1, 1.15 + 3.49e-4 * p - float(rho)]).max()
+    return {"rho": saturated, "k": k * saturated / rho}
+
+
 MODELS = {
     "gassmann": lambda **values: {"k_sat": rocks.gassmann(**values)},
     "brown_korringa": brown_korringa,
@@ -47,7 +55,7 @@ MODELS = {
     "batzle_wang_brine": fluid(rocks.brine),
     "batzle_wang_gas": fluid(rocks.gas),
     "batzle_wang_dead_oil": fluid(rocks.oil),
-    "batzle_wang_live_oil": fluid(rocks.oil),
+    "batzle_wang_live_oil": live_oil,
     "hertz_mindlin": frame(rocks.hertz_mindlin),
     "soft_sand": frame(rocks.soft_sand),
     "stiff_sand": frame(rocks.stiff_sand),
@@ -63,3 +71,9 @@ def test_the_table(shared_data, name):
         found = MODELS[name](**case["input"])
         found = {key: float(found[key]) for key in case["output"]}
         assert found == pytest.approx(case["output"], rel=table["tolerance"])
+
+
+def test_live_oil_is_compressed_by_the_pore_pressure():
+    """By hand from eqs 23, 24 and 18 of Batzle & Wang (1992)."""
+    oil = rocks.oil(80, np.array([20, 60]), density=0.85, gas_oil_ratio=100, gas_gravity=0.6)
+    np.testing.assert_allclose(oil.rho, [0.737, 0.765], atol=5e-4)
