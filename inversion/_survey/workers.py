@@ -3,6 +3,8 @@
 import itertools
 import logging
 import pickle
+import signal
+import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
@@ -64,11 +66,22 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator["Client 
         yield None
         return
     distributed = require("distributed", "seismic")
-    with (
-        local_cluster(workers) if workers else nullcontext(scheduler) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with _deaf_to_interrupts():
+        started = local_cluster(workers) if workers else nullcontext(scheduler)
+    with started as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes that start meanwhile stay so, and leave Ctrl-C to this one, which ends them."""
+    is_main = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
+    try:
+        yield
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
 
 
 def local_cluster(workers: int) -> Any:
@@ -85,7 +98,8 @@ def local_cluster(workers: int) -> Any:
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
         memory_limit=None,
-        silence_logs=logging.ERROR,
+        # Workers log tracebacks as they are closed. A task's own error comes with its result.
+        silence_logs=logging.CRITICAL,
         env={name: value for name, value in settings.items() if value},
     )
 

@@ -92,6 +92,7 @@ def launch(survey, tmp_path_factory, pytestconfig):
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            start_new_session=True,
         ) as process:
             try:
                 yield process
@@ -160,6 +161,15 @@ def test_a_worker_is_killed_and_the_survey_finishes(launch, expected, tmp_path):
         (tmp_path / "hold").unlink()
         assert "21 converged, 1 no_data, 2 not_finite" in finish(process)
     assert_same(store, expected)
+
+
+def test_an_interrupt_from_the_terminal_gives_one_line(launch, tmp_path):
+    store = tmp_path / "result.zarr"
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    with held(launch, store, "--workers", "2", "--quiet", code=code) as process:
+        os.killpg(process.pid, signal.SIGINT)  # Ctrl-C reaches the workers too.
+        output = finish(process, 130)
+    assert output.splitlines() == [f"Stopped; the same command resumes {store}."]
 
 
 def test_of_two_processes_on_loopback_one_fails_and_both_resume(launch, expected, tmp_path):

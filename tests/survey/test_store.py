@@ -1,9 +1,11 @@
+import errno
 import json
 import shutil
 from pathlib import Path
 
 import jax
 import numpy as np
+import psutil
 import pytest
 import segyio
 import xarray as xr
@@ -11,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import inversion as inv
 import jaxrt as rt
+from inversion._io.store.reading import Store
 from inversion._io.store.writing import StoreWriter
 from tests.gathers.segy_files import write_gathers, write_traces
 from tests.survey.small import BACKGROUND, COUNT, THETA, TIME, WAVELET, background, invert
@@ -87,6 +90,52 @@ def test_a_lost_chunk_is_fitted_again(survey, finished, store, written, chunk, c
     assert invert(survey, store) == COUNTS
     assert written == ([] if chunk == "inline/0" else list(range(10, 15)))
     assert contents(store) == contents(finished)
+
+
+@pytest.mark.parametrize("chunk", ["vp/2.0", "misfit/2", "status/2"])
+def test_no_changed_byte_of_a_chunk_goes_unnoticed(survey, finished, store, written, chunk):
+    opened, whole, name = Store(store), (store / chunk).read_bytes(), chunk.split("/")[0]
+    expected = opened.read(name, slice(10, 15))
+    for place in range(0, len(whole), 1 + len(whole) // 60):
+        (store / chunk).write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        if (found := opened.read(name, slice(10, 15))) is not None:
+            assert_array_equal(found, expected)
+    assert found is None
+    assert invert(survey, store) == COUNTS
+    assert (written, contents(store)) == (list(range(10, 15)), contents(finished))
+
+
+def test_stores_are_put_in_place_by_the_rules_of_windows(survey, finished, store, monkeypatch):
+    rename = Path.rename
+
+    def as_on_windows(source, target):
+        is_open = any(source in Path(file.path).parents for file in psutil.Process().open_files())
+        if is_open or Path(target).exists():
+            raise PermissionError(errno.EACCES, "Access is denied", str(source))
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", as_on_windows)
+    (empty := store.with_name("empty")).mkdir()
+    assert invert(survey, empty) == COUNTS
+    invert(survey, store, sigma=0.004, overwrite=True)
+    assert xr.open_zarr(store).settings["noise"]["sigma"] == 0.004
+
+
+def test_a_full_disk_is_named_with_the_remedy(survey, tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(StoreWriter, "write", fail)
+    with pytest.raises(OSError, match="run again to resume.*r.zarr"):
+        invert(survey, tmp_path / "r.zarr")
+
+
+def test_an_export_keeps_the_units_of_the_coordinates(survey, tmp_path):
+    data = inv.read_gathers(survey / "gathers.sgy")[:5]
+    write_gathers(tmp_path / "gathers.sgy", data, THETA, binary={(3255, "H"): 2})
+    invert(tmp_path, tmp_path / "r.zarr")
+    with segyio.open(inv.export_segy(tmp_path / "r.zarr", tmp_path)[0], ignore_geometry=True) as f:
+        assert [f.bin[3213], f.bin[3229], f.bin[3255], f.header[0][89]] == [1, 4, 2, 1]
 
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 0.004, "overwrite": True}])
@@ -272,8 +321,14 @@ def test_stored_samples_of_format_version_1_still_open(tmp_path):
     stored = inv.read_gathers(SAMPLES / "export-v1.sgy")
     assert_array_equal(stored[:][:, 0], result.vp)
     assert_allclose(stored.time, result.time)
-    exported = inv.export_segy(store, tmp_path)[0]
-    assert exported.read_bytes() == (SAMPLES / "export-v1.sgy").read_bytes()
+    shutil.copy(SAMPLES / "export-v1.sgy", tmp_path / "vp.sgy")  # It is known as this run's.
+    exported, first = (
+        np.fromfile(path, np.uint8)
+        for path in (inv.export_segy(store, tmp_path)[0], SAMPLES / "export-v1.sgy")
+    )
+    is_set = ~np.isin(first, (0, *" ".encode("cp037")))
+    assert_array_equal(exported[is_set], first[is_set])
+    assert_array_equal(inv.read_gathers(tmp_path / "vp.sgy")[:], stored[:])
 
 
 def test_stacks_are_aligned(survey, finished, tmp_path):

@@ -1,5 +1,6 @@
 """Lateral coupling by overlapping tiles, against one fit of the whole survey."""
 
+import jax
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +9,7 @@ from numpy.testing import assert_array_equal
 import inversion as inv
 import jaxrt as rt
 from inversion._fits.gathers import section
+from inversion._io.store.writing import StoreWriter
 from inversion._statistics.coupling import Coupling
 from inversion._survey import tiles
 from inversion._survey.tile_fit import TileFit
@@ -56,3 +58,21 @@ def test_interiors_cover_any_survey_once():
             cut = list(tiles.overlapping_tiles(grid, rng.integers(0, 14, grid.ndim), 8000))
             assert_array_equal(np.sort(np.concatenate([t.kept for t in cut])), range(len(inline)))
             assert len({tile.rows.shape for tile in cut}) == 1
+
+
+def test_each_chunk_of_a_coupled_survey_has_one_writer(survey, tmp_path, monkeypatch):
+    options = {"lateral": 2.0, "sigma": 0.02}
+    invert(survey, tmp_path / "alone.zarr", **options)
+    write, chunks = StoreWriter.write, [set(), set()]
+
+    def record(writer, rows, arrays):
+        chunks[jax.process_index()].update(rows // 5)
+        write(writer, rows, arrays)
+
+    monkeypatch.setattr(StoreWriter, "write", record)
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    for process in (1, 0):
+        monkeypatch.setattr(jax, "process_index", lambda process=process: process)
+        invert(survey, tmp_path / "shared.zarr", **options)
+    assert chunks == [{0, 1}, {2, 3, 4}]
+    xr.testing.assert_equal(*(xr.open_zarr(tmp_path / f"{n}.zarr") for n in ("alone", "shared")))
