@@ -23,6 +23,7 @@ def test_a_depth_below_sea_level_is_vertical(samples):
     [
         ("Depth (mSS)", 1000),
         ("TVD_MSL_m", 1000),
+        ("Depth (m TVD SS)", 1000),
         ("Depths in feet below mean sea level\nDepth", 304.8),
         ("TVDSS (usft)", 304.8),
         ("Water depth: 110 m\nTVD below seabed (m)", 1110),
@@ -50,6 +51,11 @@ def test_depths_are_moved_to_sea_level(saved, heading, first):
         ("KB elevation (ft): 100", 30.48),
         ("KB elevation,25,m", 25),
         ("KB: 25", 25),
+        ("KB: 100'", 30.48),
+        ("KB: 1,250 ft", 381),
+        ("KB: 1 250.5 m", 1250.5),
+        ("KB: 25,125 m", 25.125),
+        ("KB: 25 m\nDF: 24.5 m\nGeodetic datum: ED50", 25),
         ("KB height: 6.5 m\nGL: 412 m", 418.5),
         ("KB above ground: 6.5 m", None),
         ("Well KB-2", None),
@@ -121,6 +127,13 @@ def test_a_tvd_from_sea_level_shows_at_the_top_of_the_hole(samples):
         ("MD (m),TWT PS (ms)", "'ps' in its name"),
         ("MD (m),Raw TWT (ms)", "taken as vertical time"),
         ("Datum: MSL\nDepth (m),TWT (ms)", "names the sea as a datum"),
+        ("Depth below datum (m),TWT (ms)", "does not say from which datum"),
+        ("Datum: LAT\nTVD (m),TWT (ms)", "'Datum: LAT' is not understood"),
+        ("Depths are not subsea\nDepth (m),TWT (ms)", "not subsea' is not understood"),
+        ("Depths below MSL\nMD (m),TWT (ms)", "counts depths from the sea"),
+        ("Times relative to LAT\nMD (m),TWT (ms)", "despite 'Times relative to LAT'"),
+        ("Times are one-way\nMD (m),TWT (ms)", "though the title says one-way"),
+        ("Not one-way\nMD (m),Time (ms)", "does not say which time"),
         ("KB to wellhead: 12 m\nTVDSS (m),TWT (ms)", "'KB to wellhead: 12 m' is not understood"),
     ],
 )
@@ -129,6 +142,55 @@ def test_what_is_not_understood_is_reported_until_the_user_settles_it(saved, hea
         inv.read_checkshots(path := saved(heading + ROWS))
     if "wellhead" not in heading:
         assert_allclose(inv.read_checkshots(path, columns={"md": 1, "twt": 2}).md, [1000, 2000])
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"),
+    [("Depths in feet\nMD (m)", "the title says ft"), ("Depth unit: yards\nMD", "yards' is not")],
+)
+def test_a_doubtful_unit_in_a_title_is_reported_until_the_user_settles_it(saved, heading, message):
+    with pytest.warns(UserWarning, match=message):
+        inv.read_checkshots(path := saved(f"{heading},TWT (ms){ROWS}"))
+    assert_allclose(inv.read_checkshots(path, units={"depth": "m"}).md, [1000, 2000])
+
+
+def test_two_heights_of_the_rig_give_none(saved):
+    with pytest.warns(UserWarning, match="both 25 and 31"):
+        shots = inv.read_checkshots(saved(f"KB: 25 m\nKB: 31 m\nTVDSS (m),TWT (ms){ROWS}"))
+    assert shots.elevation is None
+
+
+def test_a_title_gives_the_unit_of_a_log(saved):
+    text = "Velocities in ft/s, slowness in us/m, water at 1480 m/s\nMD (m),{}\n1000,{}\n"
+    for name, value, vp in (("VP", 6000, 1828.8), ("DT", 200, 5000)):
+        well = inv.read_well(saved(text.format(name, value)), **SONIC_ONLY)
+        assert_allclose(well.medium.vp, vp)
+
+
+def test_other_logs_are_taken_for_neither_names_nor_depths(saved):
+    rows = "\n1000,3000,50\n1001,3100,50\n1002,3200,51\n"
+    for name in ("Well temperature", "Borehole diameter (in)", "GR (API)"):
+        assert len(inv.read_well(saved(f"MD (m),VP (m/s),{name}{rows}"), **SONIC_ONLY).md) == 3
+    with pytest.warns(UserWarning, match="Height above FWL is not used"):
+        well = inv.read_well(saved(f"MD (m),VP (m/s),Height above FWL (m){rows}"), **SONIC_ONLY)
+    assert well.tvd is None
+
+
+def test_time_that_starts_above_its_datum_is_not_turned_over(saved):
+    rows = "\n200,-1400,-1000\n1000,-600,-400\n2000,400,300\n"
+    shots = inv.read_checkshots(path := saved("MD (m),TVDSS (m),TWT (ms)" + rows))
+    with pytest.warns(UserWarning, match="both signs"):
+        without_md = inv.read_checkshots(path, columns={"md": None})
+    for found in (shots, without_md):
+        assert_allclose([found.tvd, found.time], [[-1400, -600, 400], [-1, -0.4, 0.3]])
+
+
+@pytest.mark.parametrize(
+    "text", ["MD (m),INC,AZI\n0,90,0\n1000,80,45\n", "MD (ft),TVD\n0,0\n3280.84,1000\n"]
+)
+def test_a_hole_that_leaves_the_rig_sideways_is_reported(saved, text):
+    with pytest.warns(UserWarning, match="descends only"):
+        inv.read_deviation(saved(text))
 
 
 def test_paths_between_stations(samples, saved):
@@ -160,8 +222,13 @@ def test_rivals_and_several_wells_are_asked_about(samples, saved):
     foreign = saved((samples / "wells_shots.csv").read_text().replace("Wellbore name", "Puits"))
     for path in (samples / "wells_shots.csv", foreign):
         assert_allclose(inv.read_checkshots(path, well="B").md, [2200, 2700])
-    with pytest.warns(UserWarning, match="line 4.*several wells"):
+    with pytest.warns(UserWarning, match="line 4.*several wells|Puits changes") as doubts:
         inv.read_checkshots(foreign)
+    assert len(doubts) == 2
+    with pytest.warns(UserWarning, match="nothing in the file names the well 'B'"):
+        inv.read_checkshots(saved("# Well A\nMD (m),TWT (ms)" + ROWS), well="B")
+    with pytest.raises(ValueError, match="well='7'"):
+        inv.read_checkshots(saved("API,MD (m),TWT (ms)\n7,900,800\n7,1000,900\n8,2000,1600\n"))
     with pytest.warns(UserWarning, match="DT and DT_CORR differ"):
         inv.read_well(saved("MD (m),DT,DT_CORR\n1000,100,90\n1001,100,91\n"), **SONIC_ONLY)
 

@@ -94,6 +94,20 @@ def test_a_layout_that_nothing_checks_is_reported(samples, saved):
             inv.read_horizon(saved(f"{title}\n101 201 2100\n101 202 2101\n"))
 
 
+@pytest.mark.parametrize(
+    "title", ["Isochron", "Velocity map", "Units: m", "Z below MSL", "Domain: frequency"]
+)
+def test_a_title_that_does_not_suit_a_time_is_reported(saved, title):
+    with pytest.warns(UserWarning, match="taken as time, though"):
+        inv.read_horizon(path := saved(f"# {title}\nIL XL Z\n101 201 2100\n101 202 2101\n"))
+    assert_allclose(inv.read_horizon(path, units={"time": "ms"}).time, [2.1, 2.101])
+
+
+def test_an_attribute_of_the_horizon_is_not_its_name(saved):
+    horizon = inv.read_horizon(saved("IL,XL,TWT,Horizon dip\n101,201,2100,3\n101,202,2101,4\n"))
+    assert_allclose(horizon.time, [2.1, 2.101])
+
+
 def test_the_advice_for_two_horizons_works(samples):
     with pytest.raises(ValueError, match="columns={'twt': 'Base TWT'}"):
         inv.read_horizon(path := samples / "horizon_two.csv")

@@ -116,6 +116,7 @@ def test_columns_go_to_their_own_stacks(samples, saved):
     rows = "\n-4,0,0\n0,3,1\n4,0,0\n"
     for names in ("angle30,angle10", "amp_25-35,amp_5-15", "30,10", "Ultra Far,Far"):
         assert_allclose(peaks(saved(f"time,{names}{rows}"), [10, 30]), [1, 3])
+    assert_allclose(peaks(saved(f"time,amp_0.5rad,amp_0.1rad{rows}"), np.degrees(0.3)), 2)
     with pytest.warns(UserWarning, match="not understood|in this order"):
         peaks(path := saved(f"time,wavelet loin,wavelet proche{rows}"), [10, 30])
     assert_allclose(peaks(path, [10, 30], columns={"far": 2, "near": 3}), [1, 3])

@@ -17,6 +17,7 @@ from inversion._io.columns.names import (
     OF_WELLS_AND_HORIZONS,
     QUANTITIES,
     Meaning,
+    is_slowness,
     meaning_of,
 )
 from inversion._io.columns.nulls import Values, without_nulls
@@ -160,13 +161,39 @@ class Curves:
         """A column that is put to use. Its unit is the user's, its own, or else the title's."""
         entry, meaning, name = QUANTITIES[quantity], self.meanings[column], self.names[column]
         label, kind = self.label(column), entry.kind
+        if kind not in units and quantity not in ("x", "y"):
+            self._check_title_unit(column, quantity)
         if is_blank_unit(label) and kind in _SUBJECTS:
             label = self.title.unit(kind, quantity.removesuffix("ss"), *_SUBJECTS[kind])
+        elif is_blank_unit(label) and kind in _LOGS:
+            label = self._titled_log_unit(kind, name)
         unit = units.get(kind, label)
         datum = f" from the {meaning.datum}" if meaning and meaning.datum else ""
         note_column(name, f"{entry.title}{datum}" + (f", in {unit}" if unit else ""))
         values = without_nulls(self.values(column))
         return Curve(self.path, kind, name, label, units.get(kind), values)
+
+    def _check_title_unit(self, column: int, quantity: str) -> None:
+        """Report a title that gives a column an unknown unit, or one that no column has."""
+        kind, label, name = QUANTITIES[quantity].kind, self.label(column), self.names[column]
+        if kind not in ("depth", "time"):
+            return
+        remedy = f"say which it is, as in units={{{kind!r}: {units_of(kind)[1].name!r}}}"
+        if is_blank_unit(label):
+            if statement := self.title.unread_on("unit", *_SUBJECTS[kind]):
+                doubt(self.path, f"the unit in {statement!r:.80} is not known", remedy)
+        elif titled := self.title.unit(kind, quantity.removesuffix("ss"), kind):
+            others = [c for c, m in enumerate(self.meanings) if m and m.quantity not in ("x", "y")]
+            labelled = {find_unit(kind, self.label(other)) for other in [column, *others]}
+            if find_unit(kind, titled) not in labelled:
+                problem = f"{name} is taken to be in {label}, though the title says {titled}"
+                doubt(self.path, problem, remedy)
+
+    def _titled_log_unit(self, kind: str, name: str) -> str:
+        slowness = False if kind == "rho" else is_slowness(name)
+        found = {find_unit(kind, ratio) for ratio in self.title.units.get("logs", ())}
+        names = [unit.name for unit in found if unit and slowness in (None, unit.is_slowness)]
+        return names[0] if len(names) == 1 else ""
 
     def label(self, column: int) -> str:
         meaning = self.meanings[column]
@@ -207,7 +234,7 @@ class Curves:
         """The rows of one well, or of one horizon, in a table that may hold several."""
         taken = [self.named(choice) for choice in named.values() if choice is not None]
         columns = [i for i, m in enumerate(self.meanings) if m and m.quantity == what]
-        columns = [column for column in columns if column not in taken]
+        columns = [c for c in columns if c not in taken and self._may_hold_names(c)]
         texts = sorted(set(range(len(self.names))) - set(self.numeric))
         if not self.has_header:  # Then a column of words can only hold the names.
             columns = texts[:1]
@@ -218,6 +245,9 @@ class Curves:
         }
         holders = [column for column in names if wanted in names[column]]
         if not (columns := holders or columns):
+            if wanted and wanted not in f"{self.header.well} {self.table.title}".casefold():
+                problem = f"nothing in the file names the {what} {name!r}, so all of it is read"
+                doubt(self.path, problem, f"check the file, or leave out {what}=")
             return self
         column = max(columns, key=lambda column: len(names[column]))
         labels, codes = found[column]
@@ -237,6 +267,16 @@ class Curves:
         header = self.header._replace(well=chosen)
         return replace(self, header=header, rows=rows[is_chosen[codes[rows]]])
 
+    def _may_hold_names(self, column: int) -> bool:
+        """Wells may be numbered, but "well temperature" is a log."""
+        meaning = self.meanings[column]
+        if column not in self.numeric or self.table.parse(column)[1]:
+            return True
+        values = self.values(column, quietly=True)
+        values = values[np.isfinite(values)]
+        is_counted = not np.any(values % 1) and len(np.unique(values)) < max(len(self.lines), 2)
+        return is_counted and not (meaning and (meaning.unknown or meaning.unit))
+
     def _likeliest(self, group: list[str], taken: set[int], option: str) -> tuple[str, int] | None:
         """The quantity and the column of the best rank. Whatever is in doubt is reported."""
         found = {
@@ -247,7 +287,7 @@ class Curves:
         }
         ranked = sorted(found, key=lambda c: _preference(found[c], group))
         ranked = [c for c in ranked if len(found) == 1 or self._is_filled(c)] or ranked[:1]
-        ranked = [column for column in ranked if not self._is_level(column, found[column])]
+        ranked = [c for c in ranked if not self._is_other_height(c, found[c], taken, option)]
         if not ranked:
             return None
         (best, *others), meaning = ranked, found[ranked[0]]
@@ -272,10 +312,16 @@ class Curves:
     def _is_filled(self, column: int) -> bool:
         return bool(np.nan_to_num(without_nulls(self.values(column, quietly=True))).any())
 
-    def _is_level(self, column: int, meaning: Meaning) -> bool:
-        """Whether an elevation is that of the rig or the ground, repeated on every row."""
+    def _is_other_height(self, column: int, meaning: Meaning, taken: set[int], option: str) -> bool:
+        """Whether an elevation is that of the rig, on every row, or one such as "above FWL"."""
         if QUANTITIES[meaning.quantity].kind != "depth" or not meaning.says("elevation"):
             return False
+        if meaning.unknown and taken:
+            unknown = " ".join(meaning.unknown)
+            problem = f"{self.names[column]} is not used, since {unknown!r} is not understood"
+            choice = self._choice(option, meaning, column)
+            doubt(self.path, problem, f"if it is from sea level, say so by {choice}")
+            return True
         values = self.values(column, quietly=True)
         if is_level := len(values) > 1 and len(np.unique(values[np.isfinite(values)])) == 1:
             note(f"{self.names[column]} is the same on every row, so it is not a depth")

@@ -138,7 +138,8 @@ def _doubts(meaning: Meaning) -> tuple[bool, int, int]:
     """Of two readings of a name, the one that explains more is taken, and then the earlier."""
     named_by = QUANTITIES[meaning.quantity].named_by
     places = (i for i, word in enumerate(meaning.words) if senses_of(word).intersection(named_by))
-    return meaning.rank[0] == _AGAINST_UNIT, len(meaning.unknown), next(places, 0)
+    unknown = len(meaning.unknown) + bool(meaning.unit and not is_any_unit(meaning.unit))
+    return meaning.rank[0] == _AGAINST_UNIT, unknown, next(places, 0)
 
 
 def _reading(

@@ -37,7 +37,7 @@ _SPELLINGS = {
     "cdp": "cdp cmp",
     "x": "x easting east utme",
     "y": "y northing north utmn",
-    "well": "well wellbore borehole uwi",
+    "well": "well wellbore borehole uwi api",
     "location": "location loc site station gather bin",
     "horizon": "horizon surface",
     "boundary": "top base bottom",
@@ -70,6 +70,12 @@ _SPELLINGS = {
     "residual interval delta thickness isochron isochore isopach attribute envelope phase "
     "spectrum semblance correlation confidence closure toolface depthmigration depthmigrated "
     "depthconversion timemigration timemigrated",
+    # What a map may show in place of a horizon.
+    "attribute": "isochron isochore isopach thickness velocity envelope coherence semblance "
+    "impedance porosity curvature",
+    # Labels that change down one well.
+    "zone": "zone formation fm group member unit facies lithology lith marker top tool run "
+    "source quality qc flag status comment comments remark remarks date type",
     "filler": "in of to the at is are and true no nr num number name id index log picked "
     "measured vertical bulk formation hole travel reflection coord coordinate utm grid tn gn "
     "receiver geophone magnetic clockwise seismic stack",

@@ -90,7 +90,7 @@ def _from_grid(path: str, content: str | bytes, kind: Format, units: Mapping[str
     title = read_title("\n".join(heading))
     label = title.unit("time", *TIMES, "z", "")
     curve = Curve(path, "time", "the grid", label, units.get("time"), without_nulls(z))
-    if not _is_said_to_be_time(curve, None, title):
+    if not _is_said_to_be_time(curve, None, title, has_map=True):
         doubt(path, "the grid does not give its domain, and is taken as two-way time", _IN_TIME)
     time = _seconds(curve) * (2 if title.subjects & {"owt", "twt"} == {"owt"} else 1)
     is_picked = np.isfinite(time)
@@ -100,8 +100,9 @@ def _from_grid(path: str, content: str | bytes, kind: Format, units: Mapping[str
 def _from_table(
     file: Curves, named: Choices, units: Mapping[str, str], horizon: str | None
 ) -> Horizon:
-    if horizon is not None and named.keys().isdisjoint(TIMES):
-        named = {**named, **_column_named_after(file, horizon)}
+    is_open = horizon is not None and named.keys().isdisjoint(TIMES)
+    if is_open and (chosen := _column_named_after(file, str(horizon))):
+        named, horizon = {**named, **chosen}, None
     file = file.of_one("horizon", horizon, named)
     found = _columns(file, named)
     quantity = next((name for name in found if name in TIMES), None)
@@ -120,7 +121,9 @@ def _from_table(
     way = way_of(file, quantity, found[quantity], named)
     curve = file.curve(found[quantity], way, units)
     meaning = None if quantity in named else file.meanings[found[quantity]]
-    if named.keys().isdisjoint(TIMES[:2]) and not _is_said_to_be_time(curve, meaning, file.title):
+    if named.keys().isdisjoint(TIMES[:2]) and not _is_said_to_be_time(
+        curve, meaning, file.title, has_map="x" in places
+    ):
         note(f"nothing gives the domain of column {curve.name}, so it is taken as two-way time")
     time = _seconds(curve) * (2 if way == "owt" else 1)
     if file.has_header and quantity not in named and not (meaning and meaning.quantity in TIMES):
@@ -140,7 +143,7 @@ def _from_table(
 
 def _column_named_after(file: Curves, horizon: str) -> dict[str, str]:
     """In a table that has a column of time for each horizon."""
-    wanted, found = set(words_of(str(horizon))), []
+    wanted, found = set(words_of(horizon)), []
     for column in file.numeric:
         name, meaning = file.names[column], file.meanings[column]
         is_time = meaning.quantity in TIMES if meaning else not _is_attribute(name)
@@ -185,10 +188,11 @@ def _positions(file: Curves, column: int, name: str) -> Values:
     return np.where((given > 0) & (given < 1e5), given, values)
 
 
-def _is_said_to_be_time(curve: Curve, meaning: Meaning | None, title: Title) -> bool:
+def _is_said_to_be_time(curve: Curve, meaning: Meaning | None, title: Title, has_map: bool) -> bool:
     """Whether the user or the file says that a column is time. It is refused if it is depth."""
     if curve.stated is not None:
         return True
+    name = f"column {curve.name}" if curve.name.isdecimal() else curve.name
     is_named_depth = meaning and (meaning.says(*_DEPTHS) or meaning.datum and meaning.says("z"))
     is_named_time = (meaning and meaning.quantity in TIMES) or find_unit("time", curve.label)
     # Petrel gives the project's unit of depth above points of either domain.
@@ -198,21 +202,35 @@ def _is_said_to_be_time(curve: Curve, meaning: Meaning | None, title: Title) -> 
     if find_unit("depth", curve.label) or (
         not is_named_time and (is_named_depth or is_titled_depth)
     ):
-        name = f"column {curve.name}" if curve.name.isdecimal() else curve.name
         source = "is a depth" if is_named_depth or curve.label else "is a depth, as the title says"
         raise ValueError(
             f"{curve.path}: {name} {source}; export the horizon in two-way time or, {_IN_TIME}"
         )
-    if is_named_time or title.domain:
+    if title.domain == "time" or (is_named_time and not title.domain):
         return True
-    said = title.subjects | senses_of(*words_of(Path(curve.path).stem)) & _DEPTHS
-    if others := said & {*_DEPTHS, "amplitude"}:
-        other = "amplitude" if others == {"amplitude"} else "depth"
-        problem = (
-            f"{curve.name} is taken as two-way time, though the file's title or name says {other}"
-        )
+    if other := _sign_of_another_domain(curve.path, title, has_map):
+        problem = f"{name} is taken as time, though the file's title or name says {other}"
         doubt(curve.path, problem, _IN_TIME)
-    return bool(others or title.subjects.intersection(TIMES))
+    return bool(other or title.subjects.intersection(TIMES))
+
+
+def _sign_of_another_domain(path: str, title: Title, has_map: bool) -> str:
+    """What a file says that would suit a depth or an attribute better than a time, or ""."""
+    stem = words_of(Path(path).stem)
+    if (title.subjects | senses_of(*stem)) & _DEPTHS:
+        return "depth"
+    attributes = title.attributes + [word for word in stem if "attribute" in senses_of(word)]
+    attributes += ["amplitude"] * ("amplitude" in title.subjects)
+    signs = [
+        repr(text) for text in [title.unread_on("domain", "z", "", *TIMES), *attributes] if text
+    ]
+    if title.subjects.isdisjoint(TIMES) and not title.unit("time", "z", ""):
+        # Beside x and y, a unit of length may be theirs.
+        signs += [
+            f"that it is in {unit}" for unit in [title.unit("depth", "")] * (not has_map) if unit
+        ]
+        signs += ["sea level" for key in ("z", "") if "sea" in title.datums.get(key, ())]
+    return signs[0] if signs else ""
 
 
 def _seconds(curve: Curve) -> Values:

@@ -69,7 +69,9 @@ def stacks_of(file: Curves, clock: int, named: Choices) -> list[Stack]:
 def _stack(file: Curves, column: int, name: str) -> Stack | None:
     """None if the name is not that of a wavelet."""
     numbers = [float(re.sub("[,pP]", ".", number)) for number in _ANGLE.findall(name)]
-    words = [word for word in words_of(_NUMBER.sub(" ", name)) if not find_unit("angle", word)]
+    units = {word: find_unit("angle", word) for word in words_of(_NUMBER.sub(" ", name))}
+    words = [word for word, unit in units.items() if not unit]
+    numbers = [n * next((unit.size for unit in units.values() if unit), 1) for n in numbers]
     senses = senses_of(*words)
     if senses & _NO_WAVELET or not (senses & _NAMED_BY or (numbers and not words)):
         return None

@@ -11,7 +11,7 @@ import scipy.optimize
 from inversion._data.checkshots import Checkshots, Datum
 from inversion._io.account import note
 from inversion._io.atomic import atomic_path
-from inversion._io.columns.curves import TIMES, Choices, Curve, check_keys, read_curves
+from inversion._io.columns.curves import TIMES, Choices, Curve, check_keys
 from inversion._io.columns.nulls import Values
 from inversion._io.columns.times import way_of
 from inversion._io.columns.units import Unit, units_of
@@ -22,7 +22,7 @@ from inversion._io.wells.depths import (
     depths_of_stations,
     in_metres,
 )
-from inversion._io.wells.stations import check_order, one_station_a_row
+from inversion._io.wells.stations import check_order, read_stations, time_downwards
 
 FORMAT_VERSION = 1
 
@@ -69,9 +69,7 @@ def read_checkshots(
     named, units = columns or {}, units or {}
     check_keys(named, (*DEPTHS, *TIMES), "columns")
     check_keys(units, ("depth", "time"), "units")
-    file = one_station_a_row(read_curves(path, named, needs_header=False)).of_one(
-        "well", well, named
-    )
+    file = read_stations(path, named, well)
     found = file.find((*depths_of_stations(file, named), *TIMES), named, "columns")
     quantity = next((name for name in found if name in TIMES), None)
     curves = depth_curves(file, found, named, units)
@@ -82,8 +80,8 @@ def read_checkshots(
         )
     way = way_of(file, quantity, found[quantity], named)
     clock = file.curve(found[quantity], way, units)
-    time = clock.in_si(units_of("time")[0])
-    time = time if np.nanmax(time) > -np.nanmin(time) else 0.0 - time
+    md = curves["md"].curve.values if "md" in curves else None
+    time = time_downwards(file, clock.in_si(units_of("time")[0]), md)
     unit, factor = _settle(curves, clock, time, way)
     depths = in_metres(file, curves, unit, time=time)
     check_order(file, next(iter(depths.values.values())))

@@ -13,7 +13,7 @@ from inversion._io.columns.nulls import Values
 from inversion._io.columns.units import Unit
 
 DEPTHS = ("depth", "md", "tvd", "tvdss")
-_VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
+VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
 _MOST_LOST = 0.05  # The share of its length by which it may fall short there.
 _HIGHEST_DERRICK = 50.0
 _SLACK = 1.0  # In m. Heights that differ by less are the same.
@@ -69,14 +69,17 @@ def depth_curves(
     kinds = [kind for kind in DEPTHS if kind in columns]
     for kind in kinds:
         column, meaning = columns[kind], file.meanings[columns[kind]]
+        is_named = kind in named
         datum, upwards = "rig" if kind != "tvdss" else "sea", None
         if meaning and meaning.says("elevation", "up", "depth", "tvd", "md"):
             upwards = meaning.says("elevation", "up")
-        if kind not in named or kind == "depth":  # The user's "depth" may be of any kind.
+        if not is_named or kind == "depth":  # The user's "depth" may be of any kind.
             kind = meaning.quantity if meaning and meaning.quantity in DEPTHS else kind
             datum = meaning.datum if meaning else ""
             if not datum:
                 kind, datum = _as_titled(file, kind, kinds, is_named=kind in named)
+            if not datum and not is_named:
+                _report_unknown_datum(file, column, kind, is_alone=len(kinds) == 1)
         # The user's unit is that of the main depth, and of any other that has no label.
         curve = file.curve(column, kind, units if not curves else {})
         if kind not in curves and np.isfinite(curve.values).any():
@@ -106,6 +109,27 @@ def _as_titled(file: Curves, kind: str, kinds: list[str], is_named: bool) -> tup
             "say which it is by calling the column 'md', 'tvd' or 'tvdss'",
         )
     return kind, ""
+
+
+def _report_unknown_datum(file: Curves, column: int, kind: str, is_alone: bool) -> None:
+    """For a depth that is left without a datum, though its name or the title speaks of one."""
+    meaning, title = file.meanings[column], file.title
+    statement = title.unread_on("datum", kind, "depth", "", *("z", "tvd") * (kind == "tvdss"))
+    others = title.datums.get("depth", set()) - {"rig"}
+    if meaning and meaning.says("reference", "down") and not meaning.unknown:
+        reason = "its name does not say from which datum"
+    elif statement:
+        reason = f"the datum in {statement!r:.80} is not understood"
+    elif kind == "md" and is_alone and others:
+        reason = f"the title counts depths from the {min(others)}"
+    else:
+        return
+    taken = "sea level" if kind == "tvdss" else "the rig"
+    doubt(
+        file.path,
+        f"{file.names[column]} is taken as from {taken}, but {reason}",
+        "say which it is by calling the column 'md', 'tvd' or 'tvdss'",
+    )
 
 
 def in_metres(
@@ -219,7 +243,7 @@ def _with_true_datum(path: str, depths: Depths, stated: str) -> dict[str, Values
     if md is not None:
         lost, top = _length_lost(md, tvd), _top(md, tvd)
         problem = f"TVD is {lost:g} m short of the measured depth at {top:g} m"
-        if top <= _VERTICAL_TOP and lost > _SLACK + _MOST_LOST * abs(top):
+        if top <= VERTICAL_TOP and lost > _SLACK + _MOST_LOST * abs(top):
             doubt(path, f"{problem}, so it is taken as from sea level", "name the column TVDSS")
             return {"tvdss" if kind == "tvd" else kind: depth for kind, depth in values.items()}
         if not stated and lost > _SLACK and abs(lost - (depths.elevation or 0)) < _SLACK / 2:
@@ -237,7 +261,7 @@ def _elevation(path: str, depths: Depths) -> float | None:
     if "tvdss" in values and "tvd" in values:
         gaps = values["tvd"] - values["tvdss"]
         shown = float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else shown
-    elif "tvdss" in values and md is not None and _top(md, values["tvdss"]) <= _VERTICAL_TOP:
+    elif "tvdss" in values and md is not None and _top(md, values["tvdss"]) <= VERTICAL_TOP:
         shown = _length_lost(md, values["tvdss"])
     # A plain depth that equals the vertical one may be just that.
     if np.isnan(shown) or (abs(shown) < _SLACK and values.keys().isdisjoint(("md", "tvd"))):

@@ -10,11 +10,17 @@ from jaxtyping import Float
 
 from inversion._data.deviation import Deviation, arc_depths, check_first_station
 from inversion._io.account import doubt, note
-from inversion._io.columns.curves import Choices, Curves, check_keys, read_curves
+from inversion._io.columns.curves import Choices, Curves, check_keys
 from inversion._io.columns.nulls import Values
 from inversion._io.columns.units import units_of
-from inversion._io.wells.depths import DEPTHS, depth_curves, depths_of_stations, in_metres
-from inversion._io.wells.stations import check_order, one_station_a_row
+from inversion._io.wells.depths import (
+    DEPTHS,
+    VERTICAL_TOP,
+    depth_curves,
+    depths_of_stations,
+    in_metres,
+)
+from inversion._io.wells.stations import check_order, read_stations
 
 _ANGLES = ("inclination", "azimuth")
 # How far a file's vertical depth may lie from that of its angles: in m, and as a share of depth.
@@ -53,9 +59,7 @@ def read_deviation(
     named, units = columns or {}, units or {}
     check_keys(named, (*DEPTHS[1:], *_ANGLES), "columns")
     check_keys(units, ("depth", "angle"), "units")
-    file = one_station_a_row(read_curves(path, named, needs_header=False)).of_one(
-        "well", well, named
-    )
+    file = read_stations(path, named, well)
     named = named or _usual_columns(file)
     found = file.find((*depths_of_stations(file, named), *_ANGLES), named, "columns")
     curves = depth_curves(file, found, named, units)
@@ -78,6 +82,7 @@ def read_deviation(
         rows = _whole_stations(file, md, tvd)
         with _blaming(path):
             survey = Deviation(md[rows], tvd[rows], elevation)
+        _check_start(file.path, survey)
         return survey if angles is None else _with_angles(file.path, survey, angles[:, rows])
     if angles is None:
         raise ValueError(
@@ -92,7 +97,16 @@ def read_deviation(
             elevation = float(np.nanmedian(tvd - tvdss[rows]))
         survey = Deviation(md, tvd, elevation, inclination=inclination, azimuth=azimuth)
     check_first_station(md, inclination, f"{path}: ")
+    _check_start(file.path, survey)
     return survey
+
+
+def _check_start(path: str, survey: Deviation) -> None:
+    """A hole leaves the rig steeply. Feet for metres, or angles from the horizontal, flatten it."""
+    along, down = survey.md[1], survey.tvd[1]
+    if down < along / 2 - _SLACK and survey.md[0] <= VERTICAL_TOP:
+        problem = f"the hole descends only {down:.0f} m over its first {along:.0f} m"
+        doubt(path, problem, "check the units, and that inclination is from the vertical")
 
 
 @contextmanager

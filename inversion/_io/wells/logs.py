@@ -12,12 +12,12 @@ import jaxrt as rt
 from inversion._data.deviation import Deviation, extended
 from inversion._data.well import Well
 from inversion._io.columns.curves import TIMES, Choices, Curves, check_keys, read_curves
-from inversion._io.columns.nulls import Values
+from inversion._io.columns.nulls import Values, without_nulls
 from inversion._io.columns.times import way_of
 from inversion._io.wells.depths import DEPTHS, Depths, check_hole, depth_curves, in_metres
 from inversion._io.wells.deviation import read_deviation
 from inversion._io.wells.elastic_logs import elastic_logs_in_si
-from inversion._io.wells.stations import check_order
+from inversion._io.wells.stations import check_order, time_downwards
 
 _LOGS = {"vp": "P-wave", "vs": "shear", "rho": "density"}
 
@@ -134,8 +134,8 @@ def _time(
     if quantity is None:
         return None
     way = way_of(file, quantity, columns[quantity], named)
-    time = file.curve(columns[quantity], way, units).in_si()
-    time = time if np.nanmax(time) > -np.nanmin(time) else -time  # Some packages count upwards.
+    md = without_nulls(file.values(columns["md"], quietly=True)) if "md" in columns else None
+    time = time_downwards(file, file.curve(columns[quantity], way, units).in_si(), md)
     return 2 * time if way == "owt" else time
 
 
