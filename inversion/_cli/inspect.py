@@ -184,7 +184,7 @@ def _settings(path: Path, options: Options, facts: Facts) -> None:
     tables = {f"well {number}": table for number, table in enumerate(settings.wells.values(), 1)}
     names = ("gathers", "background", "wavelet", "noise", "prior", "fit", "output")
     for name, table in (tables | {name: getattr(settings, name) for name in names}).items():
-        for key, value in table.model_dump(mode="json", exclude_unset=True).items():
+        for key, value in table.model_dump(mode="json", exclude_unset=True, fallback=str).items():
             facts[f"{name}: {key}"] = str(value)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.interpolate
 import scipy.spatial
 from jaxtyping import Float, Int
+from threadpoolctl import threadpool_limits
 
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
@@ -31,7 +32,8 @@ def horizon_times(horizon: Horizon, locations: Mapping[str, Column]) -> Float[np
     picks, found = np.c_[pairs.first, pairs.second], pairs.find(*wanted.T)
     times = np.where(found == MISSING, np.nan, time[found])
     if (gaps := np.isnan(times)).any():
-        times[gaps] = _between(picks, time, wanted[gaps])
+        with threadpool_limits(1):  # SciPy calls LAPACK for each triangle, where threads only wait.
+            times[gaps] = _between(picks, time, wanted[gaps])
     if (beyond := np.isnan(times)).any():
         times[beyond] = scipy.interpolate.NearestNDInterpolator(picks, time)(wanted[beyond])
     if beyond.mean() > _FAR_SHARE:

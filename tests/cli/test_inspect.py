@@ -52,6 +52,8 @@ def test_a_refused_file_shows_its_columns_and_takes_the_advice():
 def test_settings_and_stores(tmp_path):
     inv.write_example(tmp_path / "example", shape=(2, 4))
     assert "well 1: file" in run("inspect", tmp_path / "example/survey.toml")
+    (tmp_path / "plain.toml").write_text("[background]\nvp = 3000\n[wavelet]\nricker = 30\n")
+    assert "background: vp 3000" in run("inspect", tmp_path / "plain.toml")
     zipfile.ZipFile(TESTS / "survey/samples/survey-v1.zarr.zip").extractall(tmp_path / "old")
     store = next((tmp_path / "old").rglob(".zgroup")).parent
     assert "version 1" in (output := run("inspect", store)) and "damaged batches 0" in output

@@ -23,7 +23,11 @@ def titled(folder, *lines):
 
 
 @pytest.mark.parametrize(
-    "line", ["Domain: DEPTH", "Sample interval: 5 m", "FIRST SAMPLE: 0 FT", "Depth (m)  min: 0"]
+    "line",
+    [
+        *("Domain: DEPTH", "Sample interval: 5 m", "FIRST SAMPLE: 0 FT", "Depth (m)  min: 0"),
+        *("Domain: TVDSS", "DEPTH STEP 5", "Record length: 6000 m", "Z range: 0 - 5000 m"),
+    ],
 )
 def test_traces_in_depth_are_refused_unless_dt_is_given(tmp_path, line):
     with pytest.raises(ValueError, match="are in depth"):
@@ -37,9 +41,15 @@ def test_other_depths_in_a_header_do_not_count(tmp_path):
     lines = (
         "Water depth range: 90-120 m",
         "Gun depth: 6 m",
+        "Spatial sample interval: 12.5 m",
         "PSDM in the depth domain, then to time",
     )
     assert len(inv.read_gathers(titled(tmp_path, *lines))) == 4
+
+
+def test_a_hint_of_depth_is_reported(tmp_path):
+    with pytest.warns(UserWarning, match="'Final PSDM stack in depth', but time is taken"):
+        inv.read_gathers(titled(tmp_path, "Final PSDM stack in depth"))
 
 
 def test_exports_in_time_and_depth(shared_data):

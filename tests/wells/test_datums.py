@@ -193,6 +193,13 @@ def test_a_hole_that_leaves_the_rig_sideways_is_reported(saved, text):
         inv.read_deviation(saved(text))
 
 
+@pytest.mark.parametrize("rows", ["MD (m);TVD (m)\n0;0\n1.000;1.000", "MD(m) INC\n800 0\n1.400 0"])
+def test_points_that_may_group_thousands_are_reported(saved, rows):
+    with pytest.warns(UserWarning, match="groups thousands|out of order") as doubts:
+        inv.read_deviation(saved(rows))
+    assert "line 3, column 'MD': the point in 1." in str(doubts[0].message)
+
+
 def test_paths_between_stations(samples, saved):
     survey = inv.read_deviation(samples / "path_planned.csv")
     radius = 600 / np.radians(60)
@@ -285,6 +292,8 @@ def test_an_rms_well_keeps_its_facies(saved):
     assert (well.name, well.elevation, well.datum) == ("Well 7", 25, "sea")
     assert_allclose([well.md, well.tvd, well.medium.vp], [[1000, 1001], [975, 976], [3000, 3100]])
     assert_allclose(well.curves["Facies"], [1, np.nan])
+    in_feet = inv.read_well(saved("# Exported\n" + RMS.replace("CONT", "ft")), **SONIC_ONLY)
+    assert_allclose([in_feet.md[0], in_feet.tvd[0], in_feet.elevation], [304.8, 297.18, 7.62])
     with pytest.raises(ValueError, match="line 8: 5 values for 6 columns"):
         inv.read_well(saved(RMS.replace(" 3000.0", "")), **SONIC_ONLY)
 

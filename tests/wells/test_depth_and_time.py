@@ -38,7 +38,10 @@ def test_the_same_checkshots_in_many_forms(saved, text):
 def test_doubtful_checkshots_say_so(samples, saved):
     with pytest.warns(UserWarning, match="left out, from line 3"):
         assert_allclose(inv.read_checkshots(samples / "shots_blank_cell.csv").time, [0.9, 1.6])
-    with pytest.raises(ValueError, match="thousands separators"):
+    with (
+        pytest.raises(ValueError, match="thousands separators"),
+        pytest.warns(UserWarning, match="groups thousands"),
+    ):
         inv.read_checkshots(samples / "shots_thousands.csv")
     with pytest.raises(ValueError, match="columns={'md': 1, 'twt': 2}"):
         inv.read_checkshots(bare := saved("1000 450\n2000 800\n"))

@@ -115,12 +115,22 @@ def test_the_advice_for_two_horizons_works(samples):
         assert_allclose(inv.read_horizon(path, **choice).time, [2.15, 2.152])
 
 
+def test_iesx_in_other_spellings_and_numbered_lines(samples, saved):
+    text = (samples / "horizon_iesx.dat").read_text().replace("5.12300500E+05", "512300.5")
+    text = text.replace("1420.25", "1420.2500").replace("1427.75", "1.0E+30")
+    assert_allclose(inv.read_horizon(saved(text)).time, SIX[:5])
+    lines = saved("Line,CDP,TWT\n7,1,2100\n7,2,2101\n8,1,2200\n")
+    assert_allclose(inv.read_horizon(lines, horizon="7").time, [2.1, 2.101])
+
+
 def test_grids(samples, saved):
     with pytest.warns(UserWarning, match="does not give its domain"):
         grid = inv.read_horizon(samples / "horizon_zmap.dat")
     assert_allclose(grid.time, 1.42025 + 0.0015 * np.arange(12))
     assert_allclose([grid.x[:4] - 512300, grid.y[:4] - 6412800], [[0, 0, 0, 25], [50, 25, 0, 50]])
     zmap = (samples / "horizon_zmap.dat").read_text()
+    with pytest.warns(UserWarning, match="does not give its domain"):  # RMS is not r and ms.
+        inv.read_horizon(saved(zmap.replace("made up", "RMS grid to ZYCOR\n! Creation time: 8")))
     with pytest.raises(ValueError, match="is a depth"):
         inv.read_horizon(saved(zmap.replace("made up", "depth map")))
 
@@ -128,6 +138,11 @@ def test_grids(samples, saved):
     turned = inv.read_horizon(saved(irap + "2103 2104 2105\n"), units={"time": "ms"})
     assert_allclose(turned.time, [2.1, 2.101, 2.103, 2.104, 2.105])
     assert_allclose([turned.x, turned.y], [[100, 100, 80, 80, 80], [500, 510, 500, 510, 520]])
+    titled = inv.read_horizon(saved(f"One-way time\n{irap}2103 2104 2105\n"))
+    assert_allclose(titled.time, 2 * turned.time)
+    narrow = "! TWT\n@A, GRID, 2\n9, -99999.0, , 3, 1\n2, 2, 0, 25, 0, 25\n0, 0, 0\n@\n"
+    narrow += "-1420.250-99999.00\n-1424.750-1426.250\n"
+    assert_allclose(inv.read_horizon(saved(narrow)).time, [1.42025, 1.42475, 1.42625])
     with pytest.raises(ValueError, match="3 values for 6 nodes"):
         inv.read_horizon(saved(irap))
     with pytest.raises(ValueError, match="over the limit of 16,000,000"):

@@ -193,3 +193,78 @@ def test_the_right_values_or_a_message(tmp_path, trial):
             except (ValueError, UserWarning) as message:
                 assert str(message).startswith(str(path)) and "; " in str(message), seed
     assert read > 0.7 * TRIALS  # Messages are for files that lack a height, or are in depth.
+
+
+CLUTTER = [
+    *("Well G-2", "Survey 2021 03 04", "12", "", "=========", "Page 1 of 3"),
+    *("first column: depth MD (m)", "second column: one-way time (ms)", "MD TVD TWT OWT"),
+    *("Depth and time of the shots", "Operator: Smith, Jones; rig 4", "KB 25 m, GL 12 m"),
+    *("X: 512300.5 Y: 6412800.5", "512300.5, 6412800.5", "Tiefe Zeit Wert", "(ft) (s) (-)"),
+    *("Domain: depth", "Units: furlongs", "2021-03-04 12:30", "Angle Amplitude", "1 2 3 4 5 6"),
+    *('"An open quote', "Well\tA\tB", "time, amplitude", "a|b|c"),
+]
+# Without a header under them, these would be a row, or the names.
+LIKE_A_TABLE = ["25.0 30.1 7", "Inline Xline Z"]
+TABLES = {
+    "checkshots": (
+        lambda path, columns: (
+            inv.read_checkshots(path, columns=columns, units={"depth": "m", "time": "ms"}).time
+        ),
+        {"md": [1000, 2000, 3000, 3500], "owt": [450, 800, 1100, 1250]},
+        [0.9, 1.6, 2.2, 2.5],
+    ),
+    "path": (
+        lambda path, columns: inv.read_deviation(path, columns=columns, units={"depth": "m"}).tvd,
+        {"md": [0, 500, 1000, 1500], "tvd": [0, 500, 990, 1400]},
+        [0, 500, 990, 1400],
+    ),
+    "logs": (
+        lambda path, columns: (
+            inv.read_well(
+                path, curves=columns, units={"depth": "m", "vp": "m/s"}, optional=["vs", "rho"]
+            ).medium.vp
+        ),
+        {"md": [1000, 1001, 1002, 1003], "vp": [3000, 3100, 3200, 3300]},
+        [3000, 3100, 3200, 3300],
+    ),
+    "horizon": (
+        lambda path, columns: inv.read_horizon(path, columns=columns, units={"time": "ms"}).time,
+        {"inline": [1, 1, 2, 2], "crossline": [7, 8, 7, 8], "twt": [2100, 2101, 2102, 2103]},
+        [2.1, 2.101, 2.102, 2.103],
+    ),
+    "wavelet": (
+        lambda path, columns: inv.read_wavelet(path, 0.004, columns=columns, units={"time": "ms"}),
+        {"time": [-8, -4, 0, 4, 8], "amplitude": [0.1, -0.5, 1, -0.4, 0.2]},
+        [0.1, -0.5, 1, -0.4, 0.2],
+    ),
+    "picks": (
+        lambda path, columns: inv.read_picks(path, columns=columns, units={"angle": "deg"}).theta,
+        {"theta": [5, 15, 25, 35], "rpp": [0.1, 0.08, 0.05, 0.02]},
+        [5, 15, 25, 35],
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_columns_and_units_get_a_table_through_whatever_stands_above_it(tmp_path, kind):
+    (read, table, expected), path, failures = TABLES[kind], tmp_path / "file.txt", []
+    for seed in range(TRIALS):
+        rng = np.random.default_rng(seed)
+        delimiter, mark = rng.choice([",", ";", "\t", "  "]), rng.choice(["", "", "# "])
+        keys = [*rng.permutation(list(table)), "spare"]
+        names = [f"Spalte{letter}" for letter in "ABCD"[: len(keys)]]
+        rows = np.column_stack([table.get(key, 0.5 + np.arange(len(expected))) for key in keys])
+        clutter = CLUTTER + LIKE_A_TABLE * (has_header := rng.integers(2))
+        lines = [mark + line for line in rng.choice(clutter, rng.integers(1, 5), replace=False)]
+        lines += [delimiter.join(names)] * has_header
+        lines += [delimiter.join(f"{value:g}" for value in row) for row in rows]
+        path.write_text("\n".join(lines) + "\n")
+        choices = names if has_header and rng.integers(2) else range(1, len(keys) + 1)
+        with warnings.catch_warnings(action="ignore"):  # The clutter may be reported.
+            try:
+                found = read(path, dict(zip(keys[:-1], choices, strict=False)))
+            except ValueError as error:
+                found = error
+        if np.shape(found) != np.shape(expected) or not np.allclose(found, expected):
+            failures.append((lines[: -len(rows) + 1], choices, found))
+    assert failures == []

@@ -85,12 +85,19 @@ def assert_is_the_ricker(wavelet):
 
 
 @pytest.mark.parametrize("name", ["wavelet_first_sample.wlt", "wavelet_one_column.txt"])
-def test_exported_wavelets_keep_their_time_zero(samples, name):
+def test_exported_wavelets_keep_their_time_zero(samples, saved, name):
     assert_is_the_ricker(inv.read_wavelet(samples / name, DT))
+    padded = (samples / name).read_text().replace("\n", " \t\n")
+    assert_is_the_ricker(inv.read_wavelet(saved(padded), DT))
 
 
 def test_an_origin_overrules_the_header(samples):
     assert_is_the_ricker(inv.read_wavelet(samples / "wavelet_first_sample.wlt", DT, origin=0.048))
+
+
+def test_two_exports_in_one_file_are_refused(samples, saved):
+    with pytest.raises(ValueError, match="several wavelets"):
+        inv.read_wavelet(saved(2 * (samples / "wavelet_one_column.txt").read_text()), DT)
 
 
 def test_landmark_wavelets(shared_data):

@@ -239,7 +239,8 @@ class Curves:
         if not self.has_header:  # Then a column of words can only hold the names.
             columns = texts[:1]
         wanted = None if name is None else str(name).strip().casefold()
-        found = {c: self.table.labels(c) for c in columns + texts * (wanted is not None)}
+        others = texts + [i for i, m in enumerate(self.meanings) if m and m.quantity == "line"]
+        found = {c: self.table.labels(c) for c in columns + others * (wanted is not None)}
         names = {
             c: {label.casefold() for label in labels} - {""} for c, (labels, _) in found.items()
         }
@@ -410,7 +411,8 @@ def parse_curves(
         return is_chosen or meaning_of(name, among=among) is not None
 
     needs_header &= not is_by_number
-    expected = Expected(is_name, is_any_unit, needs_header, is_by_number, "wavelet" in among)
+    names = frozenset(name for name in chosen if not name.isdecimal())
+    expected = Expected(is_name, is_any_unit, needs_header, is_by_number, "wavelet" in among, names)
     table = parse_table(path, text, expected, is_guessed)
     return _opened(table, Header(read_title(table.title)), among)
 

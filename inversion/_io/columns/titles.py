@@ -46,6 +46,9 @@ _ANNOUNCEMENTS = {
     ),
     "domain": re.compile(r"(?i)domain[ _]*[-:=>]+ *[a-z]"),
 }
+_CLOCK = re.compile(
+    r"(?i)time\W*\d\d?:\d\d\S*|(creation|date|run)\W*(and )?time|time\W*(stamp|zone)"
+)
 _DENIED = re.compile(r"(?i)\b(?:not|non)\b(?:[ -]+\w+){1,4}")
 # A letter such as m or s is a unit only where a unit is announced, or in brackets.
 _ANNOUNCED = re.compile(r"(?i)(?:[(\[]|\bin |units?\b[^:=>]*[:=>]|[:=>]) *([ms])\b(?![./]\w)")
@@ -127,7 +130,7 @@ def read_title(text: str) -> Title:
     title = Title()
     for line in dict.fromkeys(line[:300] for line in text.split("\n")):
         title.nulls += [float(null.replace(",", ".")) for null in _NULL.findall(line)]
-        line = re.sub(r"(?i)time\W*\d\d?:\d\d\S*", " ", line)  # That of a clock.
+        line = _CLOCK.sub(" ", line)
         # A spreadsheet puts a label, its value and its unit in cells of their own.
         line = re.sub(r"[,;|]\s*(?=[-+]?\d[\d.,]*\s*(?:[,;|a-z]|$))(?<!\d.)", ": ", line)
         line = re.sub(r"(?<=\d)[,;|]\s*(?=[a-z]{1,6}\W*$)", " ", line.replace('"', " "))

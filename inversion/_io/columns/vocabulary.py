@@ -88,7 +88,7 @@ for _sense, _words in _SPELLINGS.items():
 DATUMS = ("rig", "sea", "seismic datum", "ground", "seabed")
 _LONGEST_PHRASE = 4
 # The shortest parts that may be run together with others, as in TVDKB, mSS or CDPX.
-_SHORT_PARTS = frozenset(["m", "x", "y", "z", "r"])
+_SHORT_PARTS = frozenset("mxyz")
 
 
 def senses_of(*words: str) -> set[str]:
@@ -119,6 +119,8 @@ def _parts(word: str, most: int) -> list[str]:
     for cut in range(len(word) - 1, 0, -1) if most > 1 else ():
         if _is_word(word[:cut]) and (rest := _parts(word[cut:], most - 1)):
             parts = [word[:cut], *rest]
-            if all(len(part) > 1 or part in _SHORT_PARTS for part in parts):
+            letters = [part for part in parts if len(part) == 1]
+            # Any name can be spelt with enough single letters.
+            if _SHORT_PARTS.issuperset(letters) and len(letters) in (0, 1, len(parts)):
                 return parts
     return []

@@ -20,10 +20,9 @@ _IRAP_HEADER_WORDS, _IRAP_HEADER_BYTES = 19, 100
 def read_grid(path: str, content: str | bytes, kind: Format) -> tuple[Values, Values, Values]:
     """The x, y and value of each node in the file's order, with NaN where it is undefined."""
     xtgeo = require("xtgeo", "rms")
-    if kind == ZMAP and isinstance(content, str):  # xtgeo takes no blank lines, nor a plain title.
-        content = re.sub(
-            r"\n\s*\n", "\n", content[content.index("\n@") if content[0] != "@" else 0 :]
-        ).strip()
+    if isinstance(content, str):  # xtgeo takes no title, blank lines or fields that run together.
+        content = re.sub(r"\n\s*\n", "\n", content[len(grid_title(content, kind)) :]).strip()
+        content = re.sub(r"(?<=\d)-(?=\d+\.)", " -", content)
     try:
         nodes, present = _counts(content, kind)
         if nodes > _MOST_NODES:
@@ -44,6 +43,16 @@ def read_grid(path: str, content: str | bytes, kind: Format) -> tuple[Values, Va
     grids = (x, y, np.ma.filled(surface.values, np.nan))
     x, y, z = ((grid[:, ::-1] if kind == ZMAP else grid.T).ravel() for grid in grids)
     return x, y, z
+
+
+def grid_title(content: str | bytes, kind: Format) -> str:
+    """The text above the grid's header."""
+    start = (
+        re.search(kind.signature, content.replace("\xa0", " "))
+        if isinstance(content, str)
+        else None
+    )
+    return start.string[: start.start()] if start else ""
 
 
 def _counts(content: str | bytes, kind: Format) -> tuple[int, int]:

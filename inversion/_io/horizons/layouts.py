@@ -21,9 +21,13 @@ _PLAIN_ROW = re.compile(r"(?m)^[ \t]*[-\d][-+\d.eE \t]*(?=\n)")
 _IRAP_END_MARK = re.compile(r"(?m)^[ \t]*(?:999(?:[.,]0*)?(?:[ \t,;]+|$)){3}$")
 # x, y, segment, colour, time, shot point, CDP and trace; then an amplitude and the inline, or else
 # the number 2 and the name of a 2-D line. Wide fields run together.
-_IESX_POINT = re.compile(
-    r"(?:EOD)? *(\S+?E[-+]\d\d) *(\S+?E[-+]\d\d) +\d+ +\d+ *(-?\d+\.\d\d) *-?\d+\.\d\d *(\d+)\.\d\d"
-    r".*?(?: I +(\d+) .*| 2 +(\S.*?) *)"
+_IESX_LINE = r".*?(?: I +(\d+)(?: .*)?| 2 +(\S.*?) *)"
+_IESX_POINTS = tuple(
+    re.compile(rf"(?:EOD)? *{fields}{_IESX_LINE}")
+    for fields in (
+        r"([-+.\dE]+) +([-+.\dE]+) +\d+ +\d+ +(-?\d+\.\d*(?:E\S+)?) +-?\d+\.\d* +(\d+)\.\d*(?= )",
+        r"(\S+?E[-+]\d\d) *(\S+?E[-+]\d\d) +\d+ +\d+ *(-?\d+\.\d\d) *-?\d+\.\d\d *(\d+)\.\d\d",
+    )
 )
 _IESX_PROFILE = re.compile(r"(?:EOD *)?PROFILE +(.*?) *TYPE .* (\S+) *")
 
@@ -42,7 +46,7 @@ _FIVE_COLUMNS = (Layout(0, 2, 4), Layout(2, 0, 4), Layout(3, 0, 2), Layout(0, 3,
 def as_table(path: str, text: str) -> str:
     """The points of an export as a plain table, with each on the line where it was."""
     if format_of(text) == IESX:
-        return _from_iesx(path, text)
+        return _from_iesx(path, text.replace("\xa0", " "))
     text = _LINE_LABEL.sub(" ", text) if _LINE_LABEL.search(text[:20_000]) else text  # Charisma.
     text = _IRAP_END_MARK.sub("", text) if "999" in text[-200:] else text
     widths = {len(row.split()) for row in _PLAIN_ROW.findall(text[:1_000_000])}
@@ -63,7 +67,7 @@ def _from_iesx(path: str, text: str) -> str:
             if not unit:
                 rows[-1] = f"horizon\tname of line\tx\ty\tinline\tcrossline\tcdp\tZ ({profile[2]})"
             name, unit = profile[1], profile[2]
-        elif unit and (point := _IESX_POINT.fullmatch(line)):
+        elif unit and (point := _IESX_POINTS[0].fullmatch(line) or _IESX_POINTS[1].fullmatch(line)):
             x, y, time, trace, inline, line_name = point.groups("")
             numbers = (inline, trace, "") if inline else ("", "", trace)
             rows[-1] = "\t".join((f'"{name}"', f'"{line_name}"', x, y, *numbers, time))

@@ -26,7 +26,7 @@ from inversion._io.columns.times import way_of
 from inversion._io.columns.titles import Title, read_title
 from inversion._io.columns.units import find_unit, is_any_unit, units_of
 from inversion._io.columns.vocabulary import senses_of, words_of
-from inversion._io.horizons.grids import GRIDS, read_grid
+from inversion._io.horizons.grids import GRIDS, grid_title, read_grid
 from inversion._io.horizons.layouts import as_table, by_position
 from inversion._io.text.decoding import decoded, read_bytes
 from inversion._io.text.formats import IRAP_BINARY, Format, format_of
@@ -78,6 +78,8 @@ def read_horizon(
     content = raw if format_of(raw) == IRAP_BINARY else decoded(path, raw)[0]
     del raw
     if (kind := format_of(content)) in GRIDS:
+        if named or horizon is not None:
+            raise ValueError(f"{path}: the file is {kind.name}; leave out columns= and horizon=")
         return _from_grid(str(path), content, kind, units)
     assert isinstance(content, str)
     file = parse_curves(str(path), as_table(str(path), content), named, needs_header=False)
@@ -86,8 +88,8 @@ def read_horizon(
 
 def _from_grid(path: str, content: str | bytes, kind: Format, units: Mapping[str, str]) -> Horizon:
     x, y, z = read_grid(path, content, kind)
-    heading = re.findall(r"(?m)^[!@].*", content[:20_000]) if isinstance(content, str) else []
-    title = read_title("\n".join(heading))
+    name = re.findall(r"(?m)^@.*", content[:20_000]) if isinstance(content, str) else []
+    title = read_title("\n".join([grid_title(content, kind), *name]))
     label = title.unit("time", *TIMES, "z", "")
     curve = Curve(path, "time", "the grid", label, units.get("time"), without_nulls(z))
     if not _is_said_to_be_time(curve, None, title, has_map=True):

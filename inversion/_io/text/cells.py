@@ -21,6 +21,7 @@ _SAMPLED_CELLS = 500
 # More damage than this suggests that the whole table has been misunderstood.
 _MOST_DAMAGE = 0.1
 _MISTYPED = re.compile(r"[^#]*\d[^#]*")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 _WITH_UNIT = re.compile(r"(?<=\d) ?(?:[a-zµ]{1,2}|[a-zµ]+/[a-z]+3?|deg)$")
 
 
@@ -81,6 +82,7 @@ class Table:
         number of words and signs that stand for a failed reading, such as ****** or #VALUE!.
         """
         values, bad = self.parse(column)
+        self._check_points(column)
         if not bad:
             return values
         counted = [row for row in bad if not has_markers or _MISTYPED.fullmatch(bad[row])]
@@ -124,6 +126,19 @@ class Table:
     def _marks(self) -> frozenset[str]:
         columns = range(len(self.names))
         return decimal_marks(c for i in columns for c in islice(self.cells(i), _SAMPLED_CELLS))
+
+    def _check_points(self, column: int) -> None:
+        """1.400 may be 1400 in a table with semicolons, or under a number such as 800."""
+        cells = list(islice(self.cells(column), _SAMPLED_CELLS))
+        row = next((row for row, cell in enumerate(cells) if _GROUPED.fullmatch(cell)), None)
+        if row is None or self._has_commas or self._marks:
+            return
+        if self.delimiter == ";" or any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
+            warnings.warn(
+                f"{self.place(row, column)}: the point in {cells[row]} is taken as a decimal mark; "
+                "if it groups thousands, remove it",
+                stacklevel=2,
+            )
 
     def _decimal_mark(self, column: int) -> str | None:
         """The mark that the column shows, or else the one that the rest of the table shows."""

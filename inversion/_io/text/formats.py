@@ -37,12 +37,12 @@ _BINARY = (
     SEGY,
 )
 
-IRAP = Format("an Irap grid", r"\A\s*-996\s+\d+(\s+\S+){10}(\s+0){7}\s", "read_horizon")
+IRAP = Format("an Irap grid", r"(?m)^[ \t]*-996\s+\d+(\s+\S+){10}(\s+0){7}\s", "read_horizon")
 ZMAP = Format("a ZMAP grid", r"(?im)^@[^,\n]*,\s*GRID\s*,\s*\d", "read_horizon")
 IESX = Format("an IESX horizon", r"(?m)^PROFILE .* TYPE ", "read_horizon")
 RMS_WELL = Format(
     "an RMS well",
-    r"\A\s*1\.0+[ \t]*\n.*\n.*[ \t][-\d.]+[ \t]+[-\d.]+[ \t]*\n[ \t]*\d+[ \t]*\n",
+    r"(?m)^[ \t]*1(\.0+)?\s*\n.*[A-Za-z].*\n\s*\S.*[ \t][-\d.]+[ \t]+[-\d.]+\s*\n[ \t]*\d+\s*\n",
     "read_well",
 )
 PETREL_WAVELET = Format("a Petrel wavelet", r"(?m)^[ \t]*WAVELET-TFS\b", "read_wavelet")
@@ -69,7 +69,11 @@ _TEXT = (
 def format_of(content: str | bytes) -> Format | None:
     """From the first bytes of a file, or from its text."""
     head = content[:20_000]
-    known, text = (_TEXT, head) if isinstance(head, str) else (_BINARY, head.decode("latin-1"))
+    known, text = (
+        (_TEXT, head.replace("\xa0", " "))
+        if isinstance(head, str)
+        else (_BINARY, head.decode("latin-1"))
+    )
     return next((entry for entry in known if re.search(entry.signature, text)), None)
 
 

@@ -22,6 +22,7 @@ _COMMENT_MARKS = ("#", "%", "!", "//", "@")
 # Such as #DIV/0!, #NAME? or #N/A, in any language: a cell, though it begins like a comment.
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:N/A|NV|[¡¿]?[A-ZÀ-Þ/0]{3,}[!?])(?=\s*[,;|]|\s+[-+.]?\d)")
 _SAMPLED_ROWS, MOST_TITLE_LINES = 500, 10_000
+_MOST_TITLE_ROWS = 4  # Lines of a title that look like rows of the table.
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
 _QUOTED_OR_WORD = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|(\S+)""")
 _LABEL_NAME = re.compile(r"well|loc|site|station|name|gather", re.IGNORECASE)
@@ -45,6 +46,7 @@ class Expected(NamedTuple):
         is_by_number: The user has named columns by number, so names that do not fit the rows are
             just a title.
         may_name_by_number: Columns after the first may have numbers for names, such as angles.
+        chosen: The names that the user has given for columns, in lower case.
     """
 
     is_name: NameTest
@@ -52,6 +54,11 @@ class Expected(NamedTuple):
     needs_header: bool = True
     is_by_number: bool = False
     may_name_by_number: bool = False
+    chosen: frozenset[str] = frozenset()
+
+    def has_chosen(self, cells: list[str]) -> bool:
+        names = {_split_unit(cell)[0].casefold() for cell in cells[:MOST_COLUMNS]}
+        return bool(self.chosen) and self.chosen <= names
 
     def names_in(self, cells: list[str]) -> int:
         return sum(self.is_name(_split_unit(cell)[0]) for cell in cells[:200] if cell)
@@ -137,7 +144,7 @@ def _head_and_lines(
         if len(rows) == _SAMPLED_ROWS:
             break
     plain = [(number, _uncommented(line)) for number, line in head]
-    sampled = rows or plain[-_SAMPLED_ROWS:]
+    sampled = _below_title(head, rows) or plain[-_SAMPLED_ROWS:]
     delimiter = max(_DELIMITERS, key=lambda candidate: _digits_read(sampled, candidate))
     uncommented = (_split(line, delimiter) for _, line in head if not _is_comment(line))
     if rows or any(map(expected.names_in, uncommented)):
@@ -148,6 +155,16 @@ def _head_and_lines(
             "remove them"
         )
     return plain, ((n, _uncommented(line)) for n, line in numbered_lines(text)), delimiter
+
+
+def _below_title(head: Lines, rows: Lines) -> Lines:
+    """The rows, less any of the first half that a line of words follows."""
+    middle = rows[(len(rows) - 1) // 2][0] if rows else 0
+    words = (
+        n for n, line in head[:middle] if re.search(r"[^\W\d]{2}", line) and not _is_row((n, line))
+    )
+    last = max(words, default=0)
+    return [row for row in rows if row[0] > last]
 
 
 def _header_and_titles(
@@ -175,8 +192,15 @@ def _header_and_titles(
         fits = any(_fits(header.cells, row, delimiter) for row in (usual, rows[number]))
         return header if fits and not is_title else _Header()
 
+    def titles_above(number: int) -> set[int]:
+        return {n for n in cells if n < number and any(map(is_number, cells[n]))}
+
     header = header_above(start := min(rows))
     is_named = expected.names_in(header.cells) > 1 and _fits(header.cells, usual, delimiter)
+    below = (n for n in cells if start < n < last and _is_users_header(n, cells, rows, expected))
+    if not expected.has_chosen(header.cells) and (line := max(below, default=0)):
+        start = next(number for number in rows if number > line)
+        return header_above(start), titles_above(start)
     if start in header.lines or (is_named and not expected.is_by_number):
         return header, set()  # Odd rows under it are damaged, and will be reported.
     start = next((n for n in rows if not _is_title(rows[n], usual, widths)), start)
@@ -185,7 +209,21 @@ def _header_and_titles(
         if number in cells and number not in rows and expected.names_in(cells[number]) > 1:
             start = next(row for row in rows if row > number)
             break
-    return header_above(start), {n for n in cells if n < start and any(map(is_number, cells[n]))}
+    return header_above(start), titles_above(start)
+
+
+def _is_users_header(
+    number: int, cells: dict[int, list[str]], rows: dict[int, list[str]], expected: Expected
+) -> bool:
+    """Whether a line under some numbers has the user's names, or a word for each column."""
+    names = cells[number]
+    if number in rows or not expected.is_by_number:
+        return number not in rows and expected.has_chosen(names)
+    above = [row for row in rows if row < number]
+    is_repeat = any(cells[other] == names for other in cells if other < above[0])
+    are_words = all(re.match(r"[^\W\d]", name) for name in names) and len(set(names)) == len(names)
+    is_early = len(above) <= min(_MOST_TITLE_ROWS, len(rows) / 2)
+    return is_early and are_words and len(names) == len(rows[max(rows)]) and not is_repeat
 
 
 def _is_data(cells: list[str], delimiter: str) -> bool:
@@ -215,7 +253,8 @@ def _row_of_units(
 ) -> tuple[int, list[str]]:
     """The number and the cells of the line under the names that gives units, perhaps a comment."""
     for number, cells in above[:1]:
-        if delimiter != _WHITESPACE or len(cells) == width:
+        may_be_short = not expected.is_by_number or any(map(expected.is_unit, cells))
+        if len(cells) == width or (may_be_short and delimiter != _WHITESPACE):
             return number, (cells + [""] * width)[:width]
     for number, line in comments[:3]:
         cells = _split(_uncommented(line), delimiter)
@@ -311,9 +350,9 @@ def _find_header(
     above: Lines, row: list[str], row_number: int, delimiter: str, expected: Expected
 ) -> _Header:
     """The header above the first row. It may be a comment, as NumPy's `savetxt` writes it."""
-    best_rank, best = (False, 0, 0), _Header()
+    best_rank, best = (False, False, 0, 0), _Header()
     for number, line in above:
-        line = _LEAD_IN.sub("", _uncommented(line))
+        is_comment, line = _is_comment(line), _LEAD_IN.sub("", _uncommented(line))
         cells = _split(line, delimiter)
         if delimiter == _WHITESPACE:
             cells = _names_with_blanks(line, len(row))
@@ -321,11 +360,22 @@ def _find_header(
             continue
         filled, known = [cell for cell in cells if cell], expected.names_in(cells)
         # Of equals, known names are taken nearest the data; unknown ones before their units.
-        rank = (known > 1 and _fits(cells, row, delimiter), known, 0 if known else len(filled))
-        if not any(map(is_number, filled)) and (rank > best_rank or (known and rank == best_rank)):
+        fits = _fits(cells, row, delimiter)
+        rank = (
+            fits and expected.has_chosen(cells),
+            fits and known > 1,
+            known,
+            0 if known else len(filled),
+        )
+        is_better = rank > best_rank or (known and rank == best_rank)
+        # With columns by number, unknown names count too, and the nearest are taken.
+        if expected.is_by_number and len(filled) == len(row) == len(cells) and not is_comment:
+            are_names = all(re.match(r"[^\W\d]", c) and not expected.is_unit(c) for c in cells)
+            is_better = is_better or are_names
+        if is_better and not any(map(is_number, filled)):
             best_rank, best = rank, _Header(cells, range(number, number + 1))
     is_free = expected.may_name_by_number and not (
-        best_rank[1] and _fits(best.cells, row, delimiter)
+        best_rank[2] and _fits(best.cells, row, delimiter)
     )
     if is_free and expected.names_in(row[:1]) and all(map(is_number, row[1:])):
         return _Header(row, range(row_number, row_number + 1))

@@ -11,7 +11,10 @@ _NAMES = "time (ms)\tamplitude"
 
 def as_table(path: str, text: str) -> tuple[str, float | None]:
     """The wavelet as a plain table, and the time of its first sample in ms if that is stated."""
-    kind, lines = format_of(text), text.split("\n")
+    text = text.replace("\xa0", " ") if (kind := format_of(text)) else text
+    lines = text.split("\n")
+    if kind and kind.reader == "read_wavelet" and len(re.findall(kind.signature, text)) > 1:
+        raise ValueError(f"{path}: the file holds several wavelets; export each to its own file")
     if kind == PETREL_WAVELET:
         return _from_petrel(path, text)
     if kind == HAMPSON_RUSSELL:
@@ -43,8 +46,8 @@ def _from_petrel(path: str, text: str) -> tuple[str, float]:
     end = re.search(r"(?m)^[ \t]*EOH\b.*", text)
     if end is None:
         raise ValueError(f"{path}: the Petrel wavelet has no line EOH at the end of its header")
-    rows = re.sub(r"(?m)^[ \t]+", "", text[end.end() :])
-    table = "\n" * text.count("\n", 0, end.start()) + _NAMES + re.sub(r"[ ;]+", "\t", rows)
+    rows = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text[end.end() :])
+    table = "\n" * text.count("\n", 0, end.start()) + _NAMES + re.sub(r"[ \t;]+", "\t", rows)
     return table, _keyword(path, text, "WAVELET-TFS")
 
 

@@ -10,7 +10,7 @@ from inversion._io.account import doubt, note
 from inversion._io.columns.curves import Choices, Curve, Curves
 from inversion._io.columns.names import with_datum
 from inversion._io.columns.nulls import Values
-from inversion._io.columns.units import Unit
+from inversion._io.columns.units import Unit, find_unit
 
 DEPTHS = ("depth", "md", "tvd", "tvdss")
 VERTICAL_TOP = 100.0  # A hole is taken to be vertical for so many m.
@@ -80,8 +80,9 @@ def depth_curves(
                 kind, datum = _as_titled(file, kind, kinds, is_named=kind in named)
             if not datum and not is_named:
                 _report_unknown_datum(file, column, kind, is_alone=len(kinds) == 1)
-        # The user's unit is that of the main depth, and of any other that has no label.
-        curve = file.curve(column, kind, units if not curves else {})
+        # The user's unit is that of the main depth, and of any other that has no known label.
+        has_own_unit = curves and find_unit("depth", file.label(column))
+        curve = file.curve(column, kind, {} if has_own_unit else units)
         if kind not in curves and np.isfinite(curve.values).any():
             curves[kind] = DepthCurve(curve, datum, upwards)
     return curves
