@@ -53,6 +53,7 @@ nav:
       - methods.md
       - shots.md
       - inversion.md
+      - files.md
       - wells.md
       - segy.md
       - ties.md
@@ -81,6 +82,7 @@ nav:
       - reference/gathers.md
       - reference/plots.md
       - reference/extending.md
+      - limits.md
   - Project:
       - changelog.md
       - contributing.md
