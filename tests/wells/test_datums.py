@@ -261,6 +261,14 @@ def test_columns_by_number_get_any_table_through(saved, title, delimiter):
     assert_allclose(well.medium.vp[1], 1250)
 
 
+def test_a_row_above_the_header_is_reported(saved):
+    with pytest.warns(UserWarning, match="line 1: this looks like a row"):
+        shots = inv.read_checkshots(
+            saved("500,25\nTeufe,Zeit" + ROWS), columns={"md": 1, "twt": 2}, units={"depth": "m"}
+        )
+    assert_allclose(shots.md, [1000, 2000])
+
+
 @pytest.mark.parametrize("heading", ["MD TWT\n# ft ms\n", "# MD,TWT\n# ft,ms\n"])
 def test_units_in_a_comment_under_the_names(saved, heading):
     rows = "5000 900\n10000 1600\n".replace(" ", "," if "," in heading else " ")

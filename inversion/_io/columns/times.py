@@ -7,7 +7,7 @@ _WAYS = {"twt": "two-way time", "owt": "one-way time"}
 
 
 def way_of(file: Curves, quantity: str, column: int, named: Choices) -> str:
-    """ "twt" or "owt" by the user's word, the column's name or the title; else "time"."""
+    """Either "twt" or "owt", by the user's word, the column's name or the title; else "time"."""
     meaning, name = file.meanings[column], file.names[column]
     if quantity not in named:
         datums = {meaning.datum} if meaning and meaning.datum else set()

@@ -188,7 +188,7 @@ def _quoted(clause: str) -> str:
 
 
 def _without_denials(title: Title, clause: str) -> str:
-    """ "Not corrected to MSL" does not say what holds instead."""
+    """A denial such as "not corrected to MSL" does not say what holds instead."""
     subjects = senses_of(*words_of(clause)) & _SUBJECTS
     for denied in _DENIED.findall(clause):
         words = words_of(denied)

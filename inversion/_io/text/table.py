@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
+from inversion._io.account import doubt
 from inversion._io.text.cells import MOST_COLUMNS, Record, Table, check_size, packed
 from inversion._io.text.decoding import numbered_lines
 from inversion._io.text.formats import refuse_format
@@ -113,6 +114,13 @@ def _parse(path: str, text: str, expected: Expected, is_guessed: bool) -> Table:
         raise ValueError(f"{path}: found no header; add a first row that names the columns")
 
     width = len(header.cells)
+    for number in sorted(titles):
+        if len(cells := _split(head[number - 1][1], delimiter)) == width and all(
+            map(is_number, cells)
+        ):
+            problem = "this looks like a row, but is above the header and is taken as a title"
+            doubt(f"{path}, line {number}", problem, "if it is a row, move it down")
+            break
     check_size(path, text.count("\n"), width)
     names, units = zip(*map(_split_unit, header.cells), strict=True)
     comments = head[header.lines[-1] : first[0] - 1] if header.lines[-1] else []
@@ -317,8 +325,10 @@ def _records(
         is_mark = len(cells) == 1 and cells[0] in _END_MARKS
         if any(cells) and not is_mark and (not header or cells[: len(header)] != header):
             yield number, cells
-    for doubt, number in doubts.items():
-        warnings.warn(f"{path}, line {number}: a line with a comment mark is {doubt}", stacklevel=2)
+    for reading, number in doubts.items():
+        warnings.warn(
+            f"{path}, line {number}: a line with a comment mark is {reading}", stacklevel=2
+        )
 
 
 def _digits_read(lines: Lines, delimiter: str) -> int:
