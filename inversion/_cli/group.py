@@ -11,16 +11,17 @@ import jax
 
 import jaxrt as rt
 from inversion._extras import MissingExtraError
+from inversion._io.atomic import NO_SPACE
 
 
 class _Mistake(click.ClickException):
     exit_code = 2
 
     def __init__(self, message: str) -> None:
-        super().__init__(_one_line(message))
+        super().__init__(one_line(message))
 
 
-def _one_line(message: object) -> str:
+def one_line(message: object) -> str:
     text = " ".join(str(message).split())
     return "".join(character if character.isprintable() else "?" for character in text)
 
@@ -28,7 +29,7 @@ def _one_line(message: object) -> str:
 @contextmanager
 def _plain_messages() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        click.echo(f"Warning: {_one_line(message)}", err=True)
+        click.echo(f"Warning: {one_line(message)}", err=True)
 
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -45,7 +46,8 @@ def _plain_messages() -> Iterator[None]:
         except OSError as error:
             if error.filename is None:
                 raise _Mistake(str(error)) from None
-            raise _Mistake(f"{error.filename}: {error.strerror}; check the path") from None
+            remedy = "" if error.errno in NO_SPACE else "; check the path"
+            raise _Mistake(f"{error.filename}: {error.strerror}{remedy}") from None
         except (ValueError, MissingExtraError) as error:
             if os.environ.get("JAXRT_TRACEBACK"):
                 raise

@@ -9,11 +9,11 @@ import jaxrt as rt
 from inversion._calibration.wavelets import statistical_wavelet
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._io.columns.units import find_unit
 from inversion._io.horizons import read_horizon
 from inversion._io.segy.gathers import read_gathers
 from inversion._io.settings_file import HorizonFile, SettingsFile
 from inversion._io.wavelets import read_wavelet
-from inversion._io.well_units import find_unit
 from inversion._survey.tile_fit import observed
 from jaxrt.extend import Reals
 
@@ -44,7 +44,8 @@ def given_wavelet(settings: SettingsFile, gathers: Gathers) -> np.ndarray | None
         return None
     with settings.source.blame("wavelet", *table.given("ricker", "ormsby", "file", "statistical")):
         if table.file:
-            wavelet = read_wavelet(table.file, dt, theta=gathers.theta, origin=table.origin)
+            options = table.given("origin", "columns", "units")
+            wavelet = read_wavelet(table.file, dt, theta=gathers.theta, **options)
         elif table.statistical is not None:
             rows = np.unique(np.linspace(0, len(gathers) - 1, _GATHERS_FOR_SPECTRUM).astype(int))
             data = observed(gathers, rows, 0)
