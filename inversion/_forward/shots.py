@@ -178,7 +178,11 @@ def sampled_shot(
             arrays.get("receiver_depth", 0.0),
             duration=(options["samples"] + wavelet.shape[-1] // 2) * dt,
             tolerance=tolerance / 100,
-            **{name: options[name] for name in ("free_surface", "direct") if name in options},
+            **{
+                name: options[name]
+                for name in ("free_surface", "direct", "source")
+                if name in options
+            },
         )
         if last and _covers(dict(last.options)["sampling"], needed):
             return last

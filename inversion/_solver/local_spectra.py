@@ -26,6 +26,7 @@ SPACING = 32  # Between knots, in samples.
 _EDGES = np.pi * np.linspace(0, 1, 33) ** 1.5
 FREQUENCY, _WIDTH = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES) / np.pi
 _ALIKE, _NEVER = 0.7, 100  # Logarithms of ratios of curvatures.
+_FFT_STEP = 256  # On a CPU, multiples of this take little over half the time of other sizes.
 _FLOOR = 1e-4  # Of the curvature, for a prior that leaves some frequency open.
 
 Matrices = Float[Array, "fields fields *many"]
@@ -153,7 +154,9 @@ class MeanCurvature(NamedTuple):
 
 def stationary_filter(matrices: Float[Array, "fields fields frequencies"], samples: int) -> Linear:
     """What applies these real matrices, one for each of `FREQUENCY`, along the last axis."""
-    size = 2 * scipy.fft.next_fast_len((samples + SPACING + 1) // 2, real=True)
+    size = _FFT_STEP * scipy.fft.next_fast_len(
+        math.ceil((samples + SPACING) / _FFT_STEP), real=True
+    )
     bins = _interpolation(np.linspace(0, np.pi, size // 2 + 1), FREQUENCY)
     filters = matrices @ bins.astype(matrices.dtype)
 

@@ -26,7 +26,7 @@ from jaxrt.extend import is_traced, namespace
 Logs = dict[str, Float[AnyArray, "... samples"]]
 
 _LEAST_REDUCTION = 0.1
-_ESTIMATE_ALLOWANCE = 1.25**2  # A noise that was estimated may be a quarter too low.
+_ESTIMATE_ALLOWANCE = 1.5**2  # A noise that was estimated may be a third too low.
 _STATIC = {"static": True}
 
 
