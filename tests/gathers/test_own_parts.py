@@ -176,3 +176,21 @@ def test_a_forward_model_need_only_have_forward_mode_derivatives():
     )
     assert np.abs((own.medium.vp - usual.medium.vp) / usual.std["vp"]).max() < 0.03
     assert_allclose(own.std["vp"], usual.std["vp"], rtol=1e-3)
+
+
+def test_a_section_takes_a_bounded_rock_and_an_own_prior_and_estimates_its_noise():
+    rng = np.random.default_rng(2)
+    bed = 0.15 * (np.abs(np.arange(60) % 20 - 10) < 2)
+    porosity = np.stack([np.roll(bed, x // 3) for x in range(18)])
+    clean = rt.synthetic_gather(Sandstone(porosity, 0.2), THETA, WAVELET)
+    observed = clean + 0.5 * clean.std() * rng.normal(size=clean.shape)
+    given = observed, Sandstone(np.full(60, 0.02), 0.2), THETA, WAVELET
+    alone, coupled = (
+        fit(*given, free=["porosity"], prior=White(0.06))
+        for fit in (inv.fit_gather, inv.fit_section)
+    )
+    assert coupled.converged.all()
+    assert coupled.medium.porosity.min() == 0
+    assert np.std(coupled.medium.porosity - porosity) < 0.9 * np.std(
+        alone.medium.porosity - porosity
+    )

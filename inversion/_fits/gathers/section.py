@@ -1,5 +1,6 @@
 """Inversion of a line or a volume of gathers, in which neighbours help each other."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from inversion._fits.gathers.inversion import Data, Forward, GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section_objective import Neighbours
 from inversion._solver.batching import compiled
+from inversion._solver.status import Status
 from inversion._statistics.autoregression import innovation_filters
 from inversion._statistics.coupling import Coupling, measure
 from inversion._statistics.gather_noise import GatherNoise
@@ -154,6 +156,10 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
     start = alone._outcome._replace(x=x)
     trends = as_working(padding.logs(section.trends()) * padding.is_inside, "trends")
     joint = compiled(Neighbours.fit)(neighbours, inversion.objective, gathers, start, trends)
+    if np.any(joint.status == Status.NOT_FINITE):
+        reason = "the average of neighbouring fits is no rock that can exist"
+        warnings.warn(f"{reason}, so the gathers are not coupled", stacklevel=4)
+        return alone
 
     def chosen(new: Any, old: Any) -> np.ndarray:
         return np.where(is_coupled.T, np.asarray(new).T, old.T).T

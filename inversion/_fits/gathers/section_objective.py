@@ -40,9 +40,9 @@ class Neighbours(eqx.Module):
     ) -> Outcome:
         """The joint minimum among departures that keep the `trends` of the start, by gather."""
         section = _Section.of(self, objective, gathers, start)
-        point, status, evaluations = objective.method.minimize(
-            section.problem(trends), section.found.x
-        )
+        problem = section.problem(trends)
+        first = jnp.clip(section.found.x, problem.lower, problem.upper)
+        point, status, evaluations = objective.method.minimize(problem, first)
         is_live = ~jnp.isnan(section.gathers.observed).all(axis=-2, keepdims=True)
         folds = self.correlations.of_average
         near = self.paths.correlate(is_live.astype(folds.dtype), folds) - is_live
@@ -64,10 +64,8 @@ class Neighbours(eqx.Module):
     def draws(
         self, objective: Objective, gathers: Gather, found: Outcome, key: Array, count: int
     ) -> Float[Array, "count *places free samples"]:
-        section, keys = (
-            _Section.of(self, objective, gathers, found),
-            jax.random.split(key, (2, count)),
-        )
+        section = _Section.of(self, objective, gathers, found)
+        keys = jax.random.split(key, (2, count))
         problem = section.problem(jnp.zeros((0, found.x.shape[-1]), found.x.dtype))
         of_rock, of_prior, *_ = self.correlations
         errors = jax.lax.map(  # With the factor again that the noise has in common with the rock.
