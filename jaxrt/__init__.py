@@ -37,6 +37,7 @@ from jaxrt._media.slip import Slip
 from jaxrt._media.transverse import HTI, TTI, VTI
 from jaxrt._media.triclinic import Anisotropic, WeakAnisotropy, rotate
 from jaxrt._media.unphysical import use_nan_for_unphysical
+from jaxrt._rays.tracing import Rays, ray_fan, rays
 from jaxrt._sources.point_source import Wavefield, point_source, wavenumber_sampling
 from jaxrt._sources.sampling import WavenumberSampling
 from jaxrt._sources.shot import shot_gather
@@ -71,6 +72,7 @@ __all__ = [
     "MissingCoefficient",
     "Orthorhombic",
     "Parameter",
+    "Rays",
     "Rock",
     "Sand",
     "ScatteredWaves",
@@ -101,6 +103,8 @@ __all__ = [
     "point_source",
     "polarization",
     "ray_angle",
+    "ray_fan",
+    "rays",
     "ricker",
     "rotate",
     "ruger",

@@ -91,7 +91,9 @@ def _from_above(near: Waves, back: Waves, far: Waves, shear: str) -> tuple[Matri
     return block(reflected, back), block(transmitted, far)
 
 
-def _matrix_at_point(point: tuple, roots: list, shear: str) -> list[Number]:
+def _entries_at_point(
+    point: tuple, roots: list, wanted: tuple[int, ...], shear: str
+) -> list[Number]:
     media, slowness, is_valid = _set_up(*point)
     waves = [medium.downgoing(slowness, found) for medium, found in zip(media, roots, strict=True)]
     upper_down, upper_up, lower_down, lower_up = waves
@@ -99,11 +101,24 @@ def _matrix_at_point(point: tuple, roots: list, shear: str) -> list[Number]:
     reflect_up, transmit_up = _from_above(lower_up, lower_down, upper_up, shear)
     halves = (reflect_down, transmit_up), (transmit_down, reflect_up)
     entries = [x for a, b in halves for i in range(3) for x in (*a.rows[i], *b.rows[i])]
-    return masked(is_valid, entries)
+    return masked(is_valid, [entries[index] for index in wanted])
 
 
 @partial(jax.jit, static_argnames="shear")
 def _scattering_matrix(upper: Medium, lower: Medium, px: Array, py: Array, shear: str) -> Array:
+    entries = scattering_entries(upper, lower, px, py, tuple(range(36)), shear)
+    return jnp.stack(entries, axis=-1).reshape(*entries[0].shape, 6, 6)
+
+
+def scattering_entries(
+    upper: Medium,
+    lower: Medium,
+    px: Array,
+    py: Array,
+    wanted: tuple[int, ...],
+    shear: str = "polarized",
+) -> list[Complex[Array, "*points"]]:
+    """Those at some places of the flattened matrix. The others are not computed."""
     is_vertical, is_missing = (px == 0) & (py == 0), jnp.isnan(px + py)
     x, y = jnp.where(is_vertical | is_missing, 1, px), jnp.where(is_vertical | is_missing, 0, py)
     p = jnp.where(is_missing, jnp.nan, jnp.where(is_vertical, px, jnp.hypot(x, y)))
@@ -115,5 +130,5 @@ def _scattering_matrix(upper: Medium, lower: Medium, px: Array, py: Array, shear
         for index, medium in enumerate((upper, upper, lower, lower))
     ]
     shape = jnp.broadcast_shapes(upper.shape, lower.shape, p.shape)
-    entries = pointwise(_matrix_at_point, point, roots, shear=shear)
-    return jnp.stack([x.complex_array(shape) for x in entries], axis=-1).reshape(*shape, 6, 6)
+    entries = pointwise(_entries_at_point, point, roots, wanted=wanted, shear=shear)
+    return [entry.complex_array(shape) for entry in entries]

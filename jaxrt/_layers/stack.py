@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
+from jaxrt._interface.checks import check_units
 from jaxrt._media import Medium, Slip, Vacuum
 from jaxrt._media.base import resolved
 
@@ -107,3 +108,21 @@ def build_stack(layers: Medium | Sequence[Medium], thickness: Reals) -> Stack:
         reason = "must be 0, since that layer is a Slip. Give each layer its own thickness."
         arguments.refuse(((values > 0).T & is_slip).T, "thickness", values, reason)
     return stack if len(kinds) else stack._replace(groups=())
+
+
+def stack_on_half_space(layers: Medium | Sequence[Medium], thickness: Reals, user: str) -> Stack:
+    """One stack, whose last layer has no thickness of its own. `user` begins the messages."""
+    count = len(build_stack(layers, 0.0).kinds)
+    thickness = as_thickness(thickness)
+    library = arguments.namespace(thickness)
+    if thickness.shape not in ((), (count - 1,)):
+        raise ValueError(
+            f"thickness has shape {thickness.shape}, and there are {count} layers. The last is "
+            f"the half-space, so give {count - 1} thicknesses, or one for all."
+        )
+    thickness = library.append(library.broadcast_to(thickness, (count - 1,)), 0.0)
+    stack = build_stack(layers, thickness)
+    if any(len(group.shape) != 1 for group in stack.groups):
+        raise ValueError(f"{user} takes one stack, with one value for each layer's fields")
+    check_units({f"the {type(group).__name__} layers": group for group in stack.groups})
+    return stack

@@ -12,8 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
-from jaxrt._interface.checks import check_units
-from jaxrt._layers.stack import Stack, as_thickness, build_stack
+from jaxrt._layers.stack import Stack, stack_on_half_space
 from jaxrt._math.number import precision
 from jaxrt._media import Fluid, Medium, Slip, Vacuum
 
@@ -69,20 +68,7 @@ def build_column(
         raise ValueError("layers[0] is a Vacuum: leave it out, and pass free_surface=True")
     if not media or isinstance(media[0], Slip) or isinstance(media[-1], Slip):
         raise ValueError("layers must begin and end with a medium that carries waves")
-    count = len(build_stack(layers, 0.0).kinds)
-    thickness = as_thickness(thickness)
-    library = arguments.namespace(thickness)
-    if thickness.shape not in ((), (count - 1,)):
-        raise ValueError(
-            f"thickness has shape {thickness.shape}, and there are {count} layers. The last is "
-            f"the half-space, so give {count - 1} thicknesses, or one for all."
-        )
-    thickness = library.append(library.broadcast_to(thickness, (count - 1,)), 0.0)
-    stack = build_stack(layers, thickness)
-    if any(len(group.shape) != 1 for group in stack.groups):
-        raise ValueError("A point source takes one stack, with one value for each layer's fields")
-    check_units({f"the {type(group).__name__} layers": group for group in stack.groups})
-
+    stack = stack_on_half_space(layers, thickness, "A point source")
     as_depth = arguments.not_negative if free_surface else arguments.finite
     depths = as_depth(source_depth, "source_depth"), as_depth(receiver_depth, "receiver_depth")
     if depths[0].shape:

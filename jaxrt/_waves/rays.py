@@ -65,7 +65,7 @@ def phase_angle(medium: Medium, theta: Reals, phi: Reals = 0.0, mode: str = "P")
     return _phase_angle(*checked_direction(medium, theta, phi, mode))
 
 
-def _direction(along: Array, across: Array, down: Array, phi: Array) -> Direction:
+def direction_of(along: Array, across: Array, down: Array, phi: Array) -> Direction:
     """Of a vector given in the frame of the azimuth phi."""
     is_missing = jnp.isnan(along + across + down)
     along, across, down, phi = (jnp.where(is_missing, 1, x) for x in (along, across, down, phi))
@@ -87,7 +87,7 @@ def _ray_at_point(medium: Any, theta: Number, phi: Number, mode: str) -> Any:
 @partial(jax.jit, static_argnums=3)
 def _ray_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Direction:
     along, across, down = pointwise(_ray_at_point, medium._unrolled(), theta, phi, mode=mode)
-    return _direction(jnp.asarray(along.re), jnp.asarray(across.re), jnp.asarray(down.re), phi)
+    return direction_of(jnp.asarray(along.re), jnp.asarray(across.re), jnp.asarray(down.re), phi)
 
 
 def _miss_at_point(ray: tuple, lean: Number, swing: Number, mode: str) -> tuple[Number, ...]:
@@ -113,7 +113,8 @@ def _miss_at_point(ray: tuple, lean: Number, swing: Number, mode: str) -> tuple[
     return where(is_valid, (*miss, along_ray), (lean, swing, ONE))
 
 
-def _solve_linear(apply: Callable[[Pair], Pair], right: Pair) -> Pair:
+def solve_pairs(apply: Callable[[Pair], Pair], right: Pair) -> Pair:
+    """The inverse of a linear map that acts on each pair alone."""
     one, zero = jnp.ones_like(right[0]), jnp.zeros_like(right[0])
     (a, c), (b, d) = jax.vmap(apply)(jnp.array([[one, zero], [zero, one]]))
     determinant = a * d - b * c
@@ -128,7 +129,7 @@ def _search(measure: Callable[[Pair], tuple[Pair, Array]], start: Pair) -> tuple
         best, step, count = state
         trial, (_, least_miss, least_speed) = best[0] + step, best
         value, linear, speed = jax.linearize(measure, trial, has_aux=True)
-        miss, newton = jnp.hypot(*value), -_solve_linear(linear, value)
+        miss, newton = jnp.hypot(*value), -solve_pairs(linear, value)
         newton /= jnp.maximum(1, jnp.hypot(*newton) / _LONGEST_STEP)
         is_tie = abs(speed - least_speed) < precision() ** 0.7
         is_better = jnp.where(is_tie, miss < least_miss, speed < least_speed)
@@ -158,7 +159,7 @@ def _phase_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Directi
         lambda offsets: measure(offsets)[0],
         jnp.zeros((2, *shape)),
         lambda _, start: _search(measure, start),
-        _solve_linear,
+        solve_pairs,
         has_aux=True,
     )
     is_found = (left < precision() ** 0.6) & medium.is_physical & jnp.isfinite(theta + phi)
@@ -166,6 +167,6 @@ def _phase_angle(medium: Medium, theta: Array, phi: Array, mode: str) -> Directi
     ray_theta = jnp.radians(jnp.where(is_found, theta, 0))
     sin, cos, forward = jnp.sin(ray_theta), jnp.cos(ray_theta), jnp.cos(lean) * jnp.cos(swing)
     along, down = forward * sin + jnp.sin(lean) * cos, forward * cos - jnp.sin(lean) * sin
-    return _direction(
+    return direction_of(
         jnp.where(is_found, along, jnp.nan), jnp.cos(lean) * jnp.sin(swing), down, phi
     )

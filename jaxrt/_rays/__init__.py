@@ -1,0 +1,1 @@
+"""Ray theory for primary reflections in flat layers."""
