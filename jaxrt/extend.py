@@ -17,6 +17,7 @@ from jaxrt._arguments import (
 )
 from jaxrt._interface.checks import check_units
 from jaxrt._media.base import require_medium
+from jaxrt._synthetics.converted_time import converted_times
 from jaxrt._synthetics.spectra import as_wavelet, convolve, quadrature
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "check_name",
     "check_units",
     "common_shape",
+    "converted_times",
     "convolve",
     "finite",
     "frequencies",

@@ -11,6 +11,7 @@ from jaxrt._coefficients import Coefficients
 from jaxrt._interface.exact import exact
 from jaxrt._media import Medium
 from jaxrt._media.base import require_medium
+from jaxrt._synthetics.converted_time import in_converted_time
 from jaxrt._synthetics.spectra import as_wavelet, convolve_around_gaps
 
 
@@ -23,6 +24,8 @@ def synthetic_gather(
     *,
     mode: str = "rpp",
     incident: str | None = None,
+    ps_time: bool = False,
+    samples: int | None = None,
 ) -> Float[Array, "... samples"]:
     """The angle gather of a medium sampled in two-way time, by convolution.
 
@@ -42,6 +45,11 @@ def synthetic_gather(
         mode: The coefficient. "rps" gives converted waves on the medium's own time axis.
         incident: The wave whose angle `theta` is, as for `exact`. By default it is "SV" for a mode
             such as "rss", and otherwise "P".
+        ps_time: Put converted waves on their own time axis. It has the medium's sample interval and
+            starts at its first sample, and each of its samples takes (1 + vp/vs) / 2 of theirs,
+            with the vertical speeds. A NaN then spoils all that follows it.
+        samples: The length of such traces. By default they reach the end of the medium, which
+            must then not be traced.
 
     Returns:
         An array (..., angles, samples): the medium's leading axes, then those of the angles.
@@ -67,6 +75,11 @@ def synthetic_gather(
     coefficient = getattr(forward(upper, lower, theta[..., None], phi[..., None], **options), mode)
     shape = (*medium.shape[:-1], *angles, medium.shape[-1] - 1)
     first_sample = [(0, 0)] * (len(shape) - 1) + [(1, 0)]
-    return convolve_around_gaps(
-        jnp.pad(jnp.broadcast_to(coefficient, shape), first_sample), wavelet
-    )
+    reflectivity = jnp.pad(jnp.broadcast_to(coefficient, shape), first_sample)
+    if arguments.switch(ps_time, "ps_time") and mode[1:3] != "pp":
+        if mode[1:3] not in ("ps", "sp"):
+            raise ValueError(f"ps_time is for converted waves such as rps, not {mode}")
+        return in_converted_time(reflectivity, medium, wavelet, samples)
+    if samples not in (None, medium.shape[-1]):
+        raise ValueError("samples is the length of converted waves with ps_time=True")
+    return convolve_around_gaps(reflectivity, wavelet)
