@@ -12,6 +12,7 @@ from inversion._data.checkshots import Checkshots
 from inversion._data.deviation import Deviation
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._data.offsets import offsets_to_angles
 from inversion._data.picks import Picks
 from inversion._data.well import Well
 from inversion._fits.fit import Fit, LayerFit
@@ -75,6 +76,7 @@ __all__ = [
     "fit_shot",
     "invert_survey",
     "layer_sensitivity",
+    "offsets_to_angles",
     "pooled_noise",
     "read_checkshots",
     "read_deviation",

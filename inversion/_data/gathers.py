@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from inversion._data.locations import MISSING
-from inversion._data.offsets import resample_to_angles
+from inversion._data.offsets import Conversion
+from inversion._data.overburden import Overburden
 
 Range = Sequence[float] | None
 
@@ -54,7 +55,10 @@ class Gathers:
     _locations: dict[str, Float[np.ndarray, " gathers"]] = field(kw_only=True)
     _columns: Int[np.ndarray, " traces"] = field(kw_only=True)
     _samples: Int[np.ndarray, " samples"] = field(kw_only=True)
-    _velocity: Float[np.ndarray, "2 samples"] | None = field(kw_only=True)
+    # For files that hold offsets:
+    _conversion: Conversion | None = field(kw_only=True, default=None)
+    _overburden: Overburden | None = field(kw_only=True, default=None)
+    _numbers: Int[np.ndarray, " gathers"] | None = field(kw_only=True, default=None)
 
     @property
     def locations(self) -> dict[str, Float[np.ndarray, " gathers"]]:
@@ -99,8 +103,14 @@ class Gathers:
             _locations={name: values[rows] for name, values in self._locations.items()},
             _columns=self._columns[traces],
             _samples=self._samples[samples],
-            _velocity=None if self._velocity is None else self._velocity[:, samples],
+            _numbers=None if self._numbers is None else self._numbers[rows],
         )
+
+    def fold(self, which: Any) -> Int[np.ndarray, "*gathers traces samples"]:
+        """How many recorded traces went into each sample of `gathers[which]`; zero if it is NaN."""
+        if self._conversion is None:
+            return (~np.isnan(self[which])).astype(int)
+        return self._converted(which)[1]
 
     def __len__(self) -> int:
         return len(self._table)
@@ -108,11 +118,9 @@ class Gathers:
     def __getitem__(self, which: Any) -> Float[np.ndarray, "*gathers traces samples"]:
         if isinstance(which, tuple):
             raise TypeError("index gathers by their number alone, or use select()")
-        rows = self._table[which]
-        if self._velocity is None:
-            return self._read(rows[..., self._columns])
-        converted = [self._convert(row) for row in rows.reshape(-1, rows.shape[-1])]
-        return np.reshape(converted, rows.shape[:-1] + self.shape[1:])
+        if self._conversion is None:
+            return self._read(self._table[which][..., self._columns])
+        return self._converted(which)[0]
 
     def __iter__(self) -> Iterator[Float[np.ndarray, "traces samples"]]:
         return (self[number] for number in range(len(self)))
@@ -130,7 +138,10 @@ class Gathers:
     def _choices(self) -> dict[str, Any]:
         """All but the files themselves that decides what is read."""
         axes = {"theta": self.theta, "phi": self.phi, "time": self.time}
-        return axes | {"traces": self._table, "velocity": self._velocity} | self._source.options
+        above = dict(self._overburden.record if self._overburden else {})
+        velocity = above["velocity"][:, self._samples] if "velocity" in above else None
+        choices = axes | {"traces": self._table} | above | {"velocity": velocity}
+        return choices | self._source.options
 
     def _read(self, traces: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape samples"]:
         data = np.full((*traces.shape, len(self.time)), np.nan)
@@ -138,17 +149,22 @@ class Gathers:
         data[present] = self._source.read(traces[present])[:, self._samples]
         return data
 
-    def _convert(self, row: Int[np.ndarray, " slots"]) -> Float[np.ndarray, "traces samples"]:
-        assert self._velocity is not None
-        traces = row[row != MISSING]
-        (offsets, azimuths), data = self._source.offsets(traces), self._read(traces)
-        gather = np.full(self.shape[1:], np.nan)
-        for azimuth in np.unique(azimuths):
-            given, wanted = azimuths == azimuth, self.phi == azimuth
-            gather[wanted] = resample_to_angles(
-                data[given], offsets[given], self.theta[wanted], self.time, self._velocity
-            )
-        return gather
+    def _converted(self, which: Any) -> tuple[np.ndarray, np.ndarray]:
+        assert self._conversion and self._overburden and self._numbers is not None
+        numbers, table = self._numbers[which], self._table[which].reshape(-1, self._table.shape[1])
+        shape = (*numbers.shape, *self.shape[1:])
+        if not numbers.size:
+            return np.empty(shape), np.empty(shape, int)
+        geometry = np.full((2, *table.shape), np.nan)
+        geometry[:, table != MISSING] = self._source.offsets(table[table != MISSING])
+        data = self._read(table)
+        data[~data.any(axis=-1)] = np.nan  # A trace of zeros would dilute its bin.
+        given = numbers.ravel(), data, geometry, self.time[-1]
+        data, fold = (
+            x.reshape(len(table), -1, len(self.time))[:, self._columns].reshape(shape)
+            for x in self._overburden.convert(self._conversion, *given)
+        )
+        return data, fold
 
 
 def _within(

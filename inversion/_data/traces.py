@@ -1,6 +1,7 @@
 """The traces of a gather as one flat list, whatever the shape of the angles and the modes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -33,6 +34,8 @@ class Traces(eqx.Module):
         shape: The shape in which the user gave them.
         modes: The coefficient that each part of the data records.
         is_named: Whether the user's data are a dict by mode, and not a bare array.
+        lengths: The samples of each mode, if converted waves are in their own time. The flat
+            traces then all have the greatest of these lengths.
     """
 
     theta: Float[AnyArray, " angles"]
@@ -40,6 +43,7 @@ class Traces(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
     modes: tuple[str, ...] = eqx.field(static=True, default=_MODES[:1])
     is_named: bool = eqx.field(static=True, default=False)
+    lengths: tuple[int, ...] = eqx.field(static=True, default=())
 
     @classmethod
     def at(cls, theta: Reals, phi: Reals, mode: str | Sequence[str] = "rpp") -> "Traces":
@@ -61,6 +65,17 @@ class Traces(eqx.Module):
         theta, phi = (xp.broadcast_to(x, shape).ravel() for x in (theta, phi))
         return cls(theta, phi, shape, modes, not isinstance(mode, str))
 
+    def in_ps_time(self, lengths: Mapping[str, int], samples: int) -> "Traces":
+        """With converted waves of these lengths, beside logs of so many samples."""
+        if not self.is_converted.any():
+            raise ValueError('ps_time is for converted waves; give observed as {"rps": ...}')
+        own = tuple(samples if mode == "rpp" else lengths[mode] for mode in self.modes)
+        return replace(self, lengths=own)
+
+    def width(self, samples: int) -> int:
+        """That of the flat traces, for logs of this length."""
+        return max((samples, *self.lengths))
+
     @property
     def count(self) -> int:
         return len(self.modes) * len(self.theta)
@@ -78,18 +93,26 @@ class Traces(eqx.Module):
     def is_converted(self) -> np.ndarray:
         return np.repeat([mode != "rpp" for mode in self.modes], len(self.theta))
 
-    def flatten(self, data: Any, samples: int) -> Float[AnyArray, "... traces samples"]:
+    def flatten(
+        self, data: Any, samples: int, fill: float = np.nan
+    ) -> Float[AnyArray, "... traces samples"]:
         """The user's array, or dict of arrays, with one axis for the traces."""
-        wanted, parts = (*self.shape, samples), []
-        for array in [data[mode] for mode in self.modes] if self.is_named else [data]:
+        arrays, parts = [data[mode] for mode in self.modes] if self.is_named else [data], []
+        for array, length in zip(arrays, self.lengths or [samples] * len(arrays), strict=True):
+            wanted = (*self.shape, length)
             if array.shape[-len(wanted) :] != wanted:
                 raise ValueError(
                     f"observed has shape {array.shape}, but the angles and the medium's samples "
                     f"give {wanted}; it must be (..., angles, samples), on the medium's time axis"
+                    + (" unless ps_time is set" if self.is_converted.any() else "")
                 )
             if np.iscomplexobj(array):
                 raise ValueError("observed must hold real traces, not complex values")
-            parts.append(array.reshape(*array.shape[: -len(wanted)], len(self.theta), samples))
+            rows = array.reshape(*array.shape[: -len(wanted)], len(self.theta), length)
+            if extra := self.width(samples) - length:
+                widths = [(0, 0)] * (rows.ndim - 1) + [(0, extra)]
+                rows = namespace(rows).pad(rows, widths, constant_values=fill)
+            parts.append(rows)
         if len({part.shape for part in parts}) > 1:
             raise ValueError("the arrays in observed hold different locations")
         return namespace(parts).concatenate(parts, axis=-2) if len(parts) > 1 else parts[0]
@@ -97,6 +120,8 @@ class Traces(eqx.Module):
     def unflatten(self, data: Float[AnyArray, "... traces samples"]) -> Any:
         shape = (*data.shape[:-2], *self.shape, data.shape[-1])
         parts = [x.reshape(shape) for x in namespace(data).split(data, len(self.modes), axis=-2)]
+        if self.lengths:
+            parts = [x[..., :length] for x, length in zip(parts, self.lengths, strict=True)]
         return dict(zip(self.modes, parts, strict=True)) if self.is_named else parts[0]
 
     def wavelets(self, wavelet: Any) -> Float[AnyArray, "#traces length"]:

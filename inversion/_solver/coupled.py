@@ -9,8 +9,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from inversion._small_matrices import Matrices, inverse
 from inversion._solver.conjugate_gradients import Linear, Scalar, Solved
-from inversion._solver.local_spectra import Matrices, MeanCurvature, inverse
+from inversion._solver.local_spectra import MeanCurvature
 from inversion._solver.quadratic import Quadratic
 from inversion._solver.series import SeriesProblem
 from inversion._statistics.lateral import Folds, Paths, Series

@@ -17,6 +17,7 @@ import scipy.fft
 from jaxtyping import Array, Bool, Float
 
 from inversion._control_flow import total
+from inversion._small_matrices import Matrices, inverse
 from inversion._solver.conjugate_gradients import Linear, Scalar
 from inversion._solver.quadratic import Quadratic, Unknowns
 
@@ -28,8 +29,6 @@ FREQUENCY, _WIDTH = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES) / np.pi
 _ALIKE, _NEVER = 0.7, 100  # Logarithms of ratios of curvatures.
 _FFT_STEP = 256  # On a CPU, multiples of this take little over half the time of other sizes.
 _FLOOR = 1e-4  # Of the curvature, for a prior that leaves some frequency open.
-
-Matrices = Float[Array, "fields fields *many"]
 
 
 class LocalSpectra(NamedTuple):
@@ -167,19 +166,6 @@ def stationary_filter(matrices: Float[Array, "fields fields frequencies"], sampl
         return jnp.fft.irfft(jax.lax.complex(*parts), size)[..., :samples]
 
     return apply
-
-
-def inverse(matrices: Matrices) -> Matrices:
-    """Of positive definite ones, by the sweep operator. LAPACK would take them one at a time."""
-    rank = jnp.arange(len(matrices)).reshape(-1, *[1] * (matrices.ndim - 2))
-
-    def sweep(index: Array, matrices: Matrices) -> Matrices:
-        is_pivot = rank == index
-        column, pivot = jnp.where(is_pivot, -1, matrices[index]), matrices[index, index]
-        rest = jnp.where(is_pivot[:, None] | is_pivot, 0, matrices)
-        return rest - column[:, None] * (column / pivot)
-
-    return -jax.lax.fori_loop(0, len(matrices), sweep, matrices)
 
 
 def knots_of(samples: int) -> np.ndarray:

@@ -8,7 +8,7 @@ sources. All of this sees only products with the curvature, and nothing of the o
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from inversion._control_flow import Branch, only_if, select, varying_like
+from inversion._control_flow import Branch, only_if, select, varying_like, while_loop
 from inversion._solver.banded_cholesky import Banded, BySample, Factor
 from inversion._solver.conjugate_gradients import (
     Accuracy,
@@ -33,6 +33,7 @@ from inversion._solver.quadratic import Quadratic, Unknowns
 SHORT = 128  # In traces of up to so many samples, the ends matter too much for local spectra.
 
 _STEP_SHARE = 0.06  # While steps are large, the model is no better than this share of one.
+_MOST_ROUNDS, _KEPT = 12, 0.9  # A step is solved again if the bounds leave less of its gain.
 _MOST_UNEVEN = 3.0  # Local spectra hold while the curvature is within this factor of theirs.
 _END = 6  # That is not asked of so many samples at either end.
 _MOST_LEAK = 1e-3  # And while this share of a response's energy, or less, lies beyond its reach.
@@ -64,6 +65,18 @@ class Point(NamedTuple):
     @property
     def cost(self) -> Scalar:
         return self.model.cost
+
+
+class _Round(NamedTuple):
+    """The end of a step within the bounds, with the model's gradient there and twice its fall."""
+
+    end: Unknowns
+    slope: Unknowns
+    is_free: Bool[Array, "..."]
+    energy: Scalar
+    is_accurate: Bool[Array, ""]
+    is_settled: Bool[Array, ""]
+    count: Array
 
 
 class Spread(NamedTuple):
@@ -114,14 +127,18 @@ class SeriesProblem:
         accuracy = Accuracy(
             jnp.maximum(slight, negligible) / 10, jnp.where(self.is_linear, 0, _STEP_SHARE**2)
         )
-        downhill = jnp.where(is_free & jnp.isfinite(point.cost), -gradient, 0)
-        found = self.solve(point, downhill[None], accuracy, damping=damping, is_free=is_free)
-        change, energy, is_accurate = (part[0] for part in found)
+        slope, no = jnp.where(jnp.isfinite(point.cost), gradient, 0), jnp.array(False)
+        end, _, _, energy, is_accurate, *_ = while_loop(
+            lambda state: ~state.is_settled & (state.count < _MOST_ROUNDS),
+            partial(self._round, point, damping, accuracy),
+            _Round(x, slope, is_free, jnp.zeros((), x.dtype), no, no, jnp.int32(0)),
+        )
+        change = end - x
         length, has_moved = jnp.sum(change**2), energy > 0
         # The rms alone would pass a large error in one bed of a long trace.
         is_slight = (energy <= slight) & (jnp.abs(change).max() <= 3 * self.tolerance)
         return Step(
-            jnp.clip(x + change, self.lower, self.upper),
+            end,
             jnp.where(has_moved, (energy + damping * length) / 2, jnp.inf),
             is_accurate & (is_slight | (energy <= 2 * negligible)),
             jnp.where(has_moved, energy / length, 1),  # This damping would halve the step.
@@ -226,6 +243,33 @@ class SeriesProblem:
 
     def spectra(self, model: Quadratic) -> LocalSpectra:
         return LocalSpectra.of(model, self._span, self.is_inside)
+
+    def _round(self, point: Point, damping: Scalar, accuracy: Accuracy, last: _Round) -> _Round:
+        """A solve for the free unknowns. Those that it takes past a bound are then held there, and
+        those that a bound no longer holds back are let go (Hintermüller, Ito & Kunisch 2002)."""
+        x, gradient = point.x, point.model.gradient
+        enough = jnp.maximum(accuracy.absolute, accuracy.relative * last.energy)
+        downhill = jnp.where(last.is_free, -last.slope, 0)[None]
+        options = {"damping": damping, "is_free": last.is_free}
+        found = self.solve(point, downhill, accuracy._replace(absolute=enough), **options)
+        more, gain, is_accurate = (part[0] for part in found)
+        wanted, energy = last.end + more, last.energy + gain
+        whole = _Round(wanted, *last[1:3], energy, is_accurate, jnp.array(True), last.count + 1)
+        is_out = (wanted < self.lower) | (wanted > self.upper)
+
+        def within_bounds() -> _Round:
+            end = jnp.clip(wanted, self.lower, self.upper)
+            force, slope = gradient + jax.lax.map(
+                lambda s: point.model.curvature(s) + damping * s, jnp.stack([wanted, end]) - x
+            )
+            is_released = jnp.where(force > 0, end > self.lower, end < self.upper)
+            is_free = jnp.where(last.is_free, ~is_out, is_released) & self.is_inside
+            kept = -jnp.sum((gradient + slope) * (end - x))
+            is_settled = kept >= _KEPT * energy - accuracy.absolute
+            flags = is_accurate & is_settled, is_settled
+            return _Round(end, slope, is_free, kept, *flags, whole.count)
+
+        return only_if(is_out.any(), within_bounds, whole)
 
     @cached_property
     def _quadratic(self) -> Any:

@@ -25,7 +25,7 @@ class UnitVariance(eqx.Module):
     """The `Prior` of rows with the covariance r c(t - t'), by r's inverse root and c's filters."""
 
     mixing: Float[ArrayLike, "rows rows"]
-    table: Float[ArrayLike, "orders taps"]
+    table: Float[ArrayLike, "#rows orders taps"]
 
     @property
     def reach_in_samples(self) -> int:
@@ -33,7 +33,8 @@ class UnitVariance(eqx.Module):
 
     def whiten(self, values: Rows) -> Rows:
         orders = np.minimum(np.arange(values.shape[-1]), self.reach_in_samples)
-        return jnp.asarray(self.mixing) @ filtered(jnp.asarray(self.table).T[:, orders], values)
+        filters = jnp.moveaxis(jnp.asarray(self.table), -1, 0)[..., orders]
+        return jnp.asarray(self.mixing) @ filtered(filters, values)
 
 
 def filtered(filters: Float[Array, "taps ... samples"], values: Rows) -> Rows:

@@ -23,6 +23,9 @@ from inversion._statistics.protocols import Prior
 from inversion._tracing import AnyArray, as_working, free_names
 from jaxrt.extend import as_real, check_name, is_traced, known_values, namespace
 
+AXIS = "azimuth"
+
+_AXIS_PERIODS = 50  # Over which it keeps its direction: about 4° of drift across one period.
 _UNDECLARED_SHARE = 0.1  # Of its value, for a field that declares no typical change.
 _LEAST_SAMPLES = 10
 # Logs that were derived from each other must still give a matrix that can be inverted.
@@ -42,12 +45,18 @@ class GatherPrior(eqx.Module):
         correlation: r, by pair of names, such as `{("vp", "vs"): 0.8}`; zero for other pairs.
         time_correlation: c at a lag of one sample, or at lags 1, 2, ... None lets c fall by a
             factor e in a quarter of the wavelet's mean period.
+        own_time_correlation: For fields that have their own, c at a lag of one sample, by name.
+            That of the `azimuth` of fractures falls by e in 50 periods, since a bed has one strike,
+            unless both its `std` and `time_correlation` are given.
     """
 
     # JAX would sort the keys of a plain dict, and their order is that of the fields.
     std: Mapping[str, Any] = eqx.field(default_factory=dict, converter=OrderedDict)
     correlation: Mapping[tuple[str, str], Any] = eqx.field(default_factory=dict, converter=dict)
     time_correlation: Any = None
+    own_time_correlation: Mapping[str, Any] = eqx.field(
+        default_factory=dict, converter=dict, kw_only=True
+    )
 
     def __post_init__(self) -> None:
         for name, value in self.std.items():
@@ -60,13 +69,16 @@ class GatherPrior(eqx.Module):
                     "correlation takes pairs of names and values between -1 and 1, such as "
                     f"{{('vp', 'vs'): 0.8}}, not {pair!r}: {value!r}"
                 )
+        for name, value in self.own_time_correlation.items():
+            if not (is_traced(value) or (np.ndim(value) == 0 and -1 < value < 1)):
+                raise ValueError(f"own_time_correlation of {name} must lie between -1 and 1")
         if self.time_correlation is not None:
             self.time_correlation = as_lags(self.time_correlation)
 
     @property
     def reach_in_samples(self) -> int:
         """How far apart two samples can be that one whitened value depends on."""
-        return len(self.time_correlation or ())
+        return max(len(self.time_correlation or ()), bool(self.own_time_correlation))
 
     def whiten(self, departure: Float[Array, "free *samples"]) -> Float[Array, "free *samples"]:
         """Of departures in the order of `std`. Those that it holds fixed count as zero."""
@@ -87,8 +99,14 @@ class GatherPrior(eqx.Module):
 
         That prior is the same at every sample, which makes a fit of a gather quicker.
         """
-        table = innovation_filters(self.time_correlation or ())
-        parts = inverse_root(correlation_matrix(self)), table
+        own, order = self.own_time_correlation, self.reach_in_samples
+        usual = self.time_correlation or (0.0,) * order
+        lags = [
+            [own[name] ** (k + 1) for k in range(order)] if name in own else usual
+            for name in self.std
+        ]
+        tables = [innovation_filters(row) for row in (lags if own else [usual])]
+        parts = inverse_root(correlation_matrix(self)), namespace(tables).stack(tables)
         return list(self.std.values()), UnitVariance(*(as_working(x, "prior") for x in parts))
 
     @classmethod
@@ -153,16 +171,27 @@ def complete_prior(
         prior = GatherPrior(correlation=usual)
     elif isinstance(prior, GatherPrior):
         # A well may have measured more fields than are free, but a misspelt one is an error.
-        for name in {*prior.std, *(name for pair in prior.correlation for name in pair)}:
+        paired = (name for pair in prior.correlation for name in pair)
+        for name in {*prior.std, *paired, *prior.own_time_correlation}:
             check_name(name, fields, "field in prior")
     else:
         prior = _from_field_units(prior, names, background)
     lags, xp = prior.time_correlation, namespace(wavelets)
+    frequency = xp.maximum(mean_frequency(wavelets), 1e-3)
+    own = {name: value for name, value in prior.own_time_correlation.items() if name in names}
+    if has_free_axis(names, background) and (lags is None or AXIS not in prior.std):
+        own.setdefault(AXIS, xp.exp(-frequency / _AXIS_PERIODS))
     return GatherPrior(
         {n: prior.std[n] if n in prior.std else typical_change(background, n) for n in names},
         {pair: value for pair, value in prior.correlation.items() if set(pair) <= set(names)},
-        xp.exp(-4 * xp.maximum(mean_frequency(wavelets), 1e-3)) if lags is None else lags,
+        xp.exp(-4 * frequency) if lags is None else lags,
+        own_time_correlation=own,
     )
+
+
+def has_free_axis(names: Sequence[str], background: rt.Medium) -> bool:
+    """Whether the direction of vertical fractures, or of any horizontal axis, is to be fitted."""
+    return AXIS in names and background.parameters[AXIS].period == 180
 
 
 def typical_change(background: rt.Medium, name: str) -> Any:

@@ -154,7 +154,11 @@ def _noise(inversion: GatherInversion) -> Any:
 def _prior(inversion: GatherInversion) -> Any:
     if not isinstance(prior := inversion.prior, GatherPrior):
         return {"probe": prior.whiten(_probe(len(inversion.names), inversion))}
-    return vars(prior) | {"correlation": {", ".join(k): v for k, v in prior.correlation.items()}}
+    # Earlier stores lack the default that an azimuth has, and must still match.
+    own = getattr(inversion.given_prior, "own_time_correlation", None)
+    pairs = {", ".join(pair): value for pair, value in prior.correlation.items()}
+    stated = {"std": prior.std, "correlation": pairs, "time_correlation": prior.time_correlation}
+    return stated | ({"own_time_correlation": own} if own else {})
 
 
 def _probe(rows: int, inversion: GatherInversion) -> Float[Array, "rows samples"]:

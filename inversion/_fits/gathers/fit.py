@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 import jaxrt as rt
 from inversion._data.traces import Traces
 from inversion._fits.gathers.approximation import checked_against_exact
@@ -31,6 +33,7 @@ def fit_gather(
     linear: bool = False,
     covariance: Literal["auto", "exact"] = "auto",
     tolerance: float = TOLERANCE,
+    ps_time: bool = False,
 ) -> GatherFit:
     """Fit any fields of a medium, sample by sample, to moveout-corrected angle gathers.
 
@@ -47,13 +50,14 @@ def fit_gather(
     Args:
         observed: An array (..., angles, samples), whose leading axes are independent locations.
             NaN is a muted or missing sample. A dict {"rpp": ..., "rps": ...} adds converted waves,
-            registered to PP time.
+            and "rpsh" their transverse component. They are in PP time unless `ps_time` is set.
         background: A smooth medium or `Rock` on the same samples: one, or one for each location.
         theta: The angle of each trace, in degrees.
         wavelet: On the scale of the data, with time zero at its middle sample: one, one for each
             angle, or a dict like `observed`. Its length times the free fields is limited to 8,192.
         phi: The azimuth of each trace, in degrees.
         free: The fields to fit. Those of an `Anisotropic` are c11, c12, ..., c66 and rho.
+            The `azimuth` of vertical fractures needs no start, and gives the result a `rival`.
             "scale" adds a positive factor on the wavelet. Unless the background has reflections of
             its own, that only matches the contrasts to the prior, and is reported as unresolved.
         sigma: A `GatherNoise`; or the standard deviation of independent noise, which broadcasts
@@ -74,6 +78,9 @@ def fit_gather(
         covariance: "auto" estimates it from local spectra where those hold, and computes it
             exactly elsewhere. "exact" always does so, at several times the cost.
         tolerance: The distance from the minimum that may be left, in rms standard deviations.
+        ps_time: Converted waves are in their own time, as `synthetic_gather` gives them, and may
+            have any length. Their registration follows the fitted vp/vs. The samples times the
+            free fields are then limited to 8,192, and the time grows as their cube.
 
     Returns:
         The fitted `medium`, the `std` of each sample, and a `status` for each gather.
@@ -93,17 +100,27 @@ def fit_gather(
     """
     settings = {"free": free, "sigma": sigma, "prior": prior, "forward": forward}
     settings |= {"max_steps": max_steps, "linear": linear}
-    settings |= {"covariance": covariance, "tolerance": tolerance}
+    settings |= {"covariance": covariance, "tolerance": tolerance, "ps_time": ps_time}
     inversion, data = checked_inputs(observed, background, theta, wavelet, phi, **settings)
     return checked_against_exact(inversion, inversion.fit(data))
 
 
 @usual_rules()
 def checked_inputs(
-    observed: Any, background: rt.Medium, theta: Reals, wavelet: Any, phi: Reals, **settings: Any
+    observed: Any,
+    background: rt.Medium,
+    theta: Reals,
+    wavelet: Any,
+    phi: Reals,
+    ps_time: bool = False,
+    **settings: Any,
 ) -> tuple[GatherInversion, Data]:
     observed = as_data(observed)
     traces = Traces.at(theta, phi, list(observed) if isinstance(observed, Mapping) else "rpp")
+    if ps_time:
+        named = observed.items() if isinstance(observed, Mapping) else ()
+        lengths = {mode: max(array.shape[-1:], default=0) for mode, array in named}
+        traces = traces.in_ps_time(lengths, max(np.shape(background)[-1:], default=0))
     inversion = GatherInversion(background, traces, wavelet, **settings)
     data = traces.flatten(observed, background.shape[-1])
     inversion.check_background()

@@ -12,9 +12,11 @@ from jaxtyping import Float
 import jaxrt as rt
 from inversion._data.logs import logs_of
 from inversion._data.traces import Traces
+from inversion._fits.gathers.axis import AxisSearch
 from inversion._fits.gathers.objective import Gather, Objective, Outcome
 from inversion._fits.gathers.padding import Padding
 from inversion._fits.gathers.result import GatherFit
+from inversion._forward.converted_time import ConvertedTime
 from inversion._forward.convolution import Convolution, PaddedConvolution
 from inversion._forward.parameters import Coordinates, template_of
 from inversion._forward.protocols import ForwardModel
@@ -23,7 +25,13 @@ from inversion._solver.levenberg_marquardt import LevenbergMarquardt
 from inversion._solver.series import Reach
 from inversion._statistics.autoregression import ESTIMATED_LAGS
 from inversion._statistics.gather_noise import GatherNoise
-from inversion._statistics.gather_prior import GatherPrior, complete_prior, typical_change
+from inversion._statistics.gather_prior import (
+    AXIS,
+    GatherPrior,
+    complete_prior,
+    has_free_axis,
+    typical_change,
+)
 from inversion._statistics.protocols import Noise, Prior
 from inversion._tracing import (
     AnyArray,
@@ -34,7 +42,7 @@ from inversion._tracing import (
     step_limit,
     usual_rules,
 )
-from jaxrt.extend import check_name, is_traced, namespace
+from jaxrt.extend import check_name, is_traced, known_values, namespace
 
 Forward = Callable[..., rt.Coefficients] | ForwardModel[Any]
 Data = Float[AnyArray, "... traces samples"]
@@ -98,26 +106,30 @@ class GatherInversion:
             self._scale_std = as_working(prior.pop("scale"), "the prior of scale")
             if not (is_traced(self._scale_std) or self._scale_std > 0):
                 raise ValueError(f"the prior of scale must be positive, not {self._scale_std:g}")
-        self._pulses, self._given_prior = traces.wavelets(wavelet), prior
+        self._pulses, self.given_prior = traces.wavelets(wavelet), prior
         length = self._pulses.shape[1]
         if length * len(self.names) > _LARGEST_BLOCK:
             raise ValueError(
                 f"the wavelet's {length} samples times {len(self.names)} free fields exceed the "
                 f"limit of {_LARGEST_BLOCK}; shorten the wavelet, or resample more coarsely"
             )
+        if traces.lengths:
+            self._check_ps_time()
         self.wavelets = namespace(self._pulses).broadcast_to(self._pulses, (traces.count, length))
         self.prior = self._prior_about(background)
         self.noise = sigma if isinstance(sigma, Noise | None) else GatherNoise(sigma)
         # A user's part is written for the size of the user's data.
         self._is_own_noise = not isinstance(self.noise, GatherNoise | None)
         is_own = isinstance(forward, ForwardModel) or not isinstance(self.prior, GatherPrior)
-        self._is_padded = not (is_own or self._is_own_noise)
+        self._is_padded = not (is_own or self._is_own_noise or traces.lengths)
         self.padding = Padding.of(traces, background.shape[-1], self._is_padded)
         self.objective = self._objective(covariance == "exact", tolerance)
 
-    def convolution(self, routine: Callable[..., rt.Coefficients]) -> Convolution:
+    def convolution(self, routine: Callable[..., rt.Coefficients]) -> Convolution | ConvertedTime:
         """The forward model that has this routine, for padded gathers."""
         traces, pulses = self.padding.traces(self.traces), self._pulses
+        if traces.lengths:
+            return _working(ConvertedTime(traces, pulses, routine))
         mode = traces.modes if traces.is_named else traces.modes[0]
         if len(pulses) > 1:
             pulses = pulses[self.padding.sources]
@@ -204,7 +216,7 @@ class GatherInversion:
             sigma=outcome.sigma[()],
             _objective=Closed(self.objective),
             _traces=self.traces,
-            _gathers=gathers,
+            _gathers=gathers.about(outcome.axis),
             _outcome=outcome,
             _padding=self.padding,
         )
@@ -227,7 +239,11 @@ class GatherInversion:
         noise: Any = self.noise
         widening = None
         if self._is_own_noise:
-            noise = as_part(noise, "whiten", np.tile(zeros, (traces.count, 1)))
+            noise = as_part(
+                noise,
+                "whiten",
+                zeros[0] + np.zeros((traces.count, traces.width(samples)), zeros.dtype),
+            )
         elif noise is not None:
             if is_traced(noise.wavelet_error) or noise.wavelet_error or noise.data_rms is not None:
                 widening = _working(replace(noise, sigma=1.0, theta=None, phi=None))
@@ -241,6 +257,8 @@ class GatherInversion:
         of_forward, of_noise, of_prior = (
             guess if own is None else int(own) for own, guess in zip(stated, usual, strict=True)
         )
+        # Local spectra cannot hold a registration, or an azimuth that is known from one bed.
+        is_far_reaching = bool(traces.lengths) or has_free_axis(self.names, self.background)
         return Objective(
             template=template,
             coordinates=Coordinates(self.background, self.names),
@@ -252,9 +270,10 @@ class GatherInversion:
             loudest=as_working(self._loudest(), "wavelet"),
             widening=widening,
             scale_prior=self._scale_prior(),
+            axis_search=self._axis_search(),
             method=LevenbergMarquardt(self.max_steps, tolerance=0.0, first_damping=0.0),
             tolerance=as_working(tolerance, "tolerance"),
-            wants_exact=np.array(wants_exact),
+            wants_exact=np.array(wants_exact or is_far_reaching),
             is_linear=np.array(self.linear),
             reach=Reach(of_forward, of_noise, of_prior, None not in stated),
             is_padded=self._is_padded,
@@ -262,8 +281,19 @@ class GatherInversion:
             is_noise_described=not self._is_own_noise,
         )
 
+    def _check_ps_time(self) -> None:
+        if (count := self.background.shape[-1] * len(self.names)) > _LARGEST_BLOCK:
+            raise ValueError(
+                f"with ps_time every sample acts on all below it, and {count} unknowns exceed the "
+                f"limit of {_LARGEST_BLOCK}; fit a shorter window"
+            )
+        if np.any(known_values(self.logs.get("vs", 1)) == 0):
+            raise ValueError(
+                "a converted wave cannot cross a fluid; start the logs below the water"
+            )
+
     def _prior_about(self, background: rt.Medium) -> Prior:
-        given = self._given_prior
+        given = self.given_prior
         if isinstance(given, Prior) and not isinstance(given, GatherPrior):
             return given
         return complete_prior(given, self.names, background, self._pulses)
@@ -282,16 +312,20 @@ class GatherInversion:
     def _sigma(self, locations: tuple[int, ...], samples: int) -> Data:
         """With only those axes of the locations along which it varies."""
         sigma = self.noise.sigma if isinstance(self.noise, GatherNoise) else 1.0
-        modes, given = self.traces.modes, (*self.traces.shape, samples)
+        modes, width = self.traces.modes, self.traces.width(samples)
         if not isinstance(sigma, Mapping):
             sigma = dict.fromkeys(modes, sigma)
         elif not self.traces.is_named or set(sigma) != set(modes):
             keys = modes if self.traces.is_named else None
             raise ValueError(f"sigma has the keys {list(sigma)}, but observed has {keys}")
-        by_mode = _stacked(
-            {mode: sigma[mode] for mode in modes}, "sigma of", locations + given, len(given)
-        )
-        return by_mode.reshape(*by_mode.shape[: -len(given) - 1], self.traces.count, samples)
+        each = {mode: as_working(sigma[mode], f"sigma of {mode}") for mode in modes}
+        for (mode, own), length in zip(each.items(), self.traces.lengths, strict=False):
+            if own.shape[-1:] == (length,):
+                widths = [(0, 0)] * (own.ndim - 1) + [(0, width - length)]
+                each[mode] = namespace(own).pad(own, widths, "edge")
+        given = (*self.traces.shape, width)
+        by_mode = _stacked(each, "sigma of", locations + given, len(given))
+        return by_mode.reshape(*by_mode.shape[: -len(given) - 1], self.traces.count, width)
 
     def _loudest(self) -> Any:
         if self.fits_scale or isinstance(self.forward, ForwardModel):
@@ -302,6 +336,16 @@ class GatherInversion:
             xp.max(xp.nan_to_num(xp.asarray(x, float), posinf=0), initial=0) for x in sigmas
         )
         return _LARGEST_REFLECTION * (xp.abs(self._pulses).sum(axis=1).max() + noise)
+
+    def _axis_search(self) -> AxisSearch | None:
+        if not has_free_axis(self.names, self.background):
+            return None
+        given = getattr(self.given_prior, "std", self.given_prior)
+        is_stated = AXIS in given if isinstance(given, Mapping) else given is not None
+        pulses = self._pulses[self.padding.sources] if len(self._pulses) > 1 else self._pulses
+        return AxisSearch(
+            as_working(pulses, "wavelet"), np.array(is_stated), self.names.index(AXIS)
+        )
 
     def _scale_prior(self) -> Any:
         if not self.fits_scale:

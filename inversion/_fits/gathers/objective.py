@@ -14,16 +14,19 @@ from jaxtyping import Array, Bool, Float, Int
 import jaxrt as rt
 from inversion._control_flow import cond, only_if
 from inversion._data.traces import Traces
+from inversion._fits.gathers.axis import Attempt, Axis, AxisSearch
 from inversion._fits.gathers.scale import Scale, follow_scale, search_scale
 from inversion._forward.derivative import linearized
 from inversion._forward.parameters import Coordinates
+from inversion._small_matrices import inverse
 from inversion._solver.batching import Work
 from inversion._solver.levenberg_marquardt import LevenbergMarquardt, Minimum
-from inversion._solver.local_spectra import FREQUENCY, inverse
+from inversion._solver.local_spectra import FREQUENCY
 from inversion._solver.quadratic import Data, Quadratic, Unknowns
 from inversion._solver.series import Point, Reach, SeriesProblem, Spread
 from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise, further_errors
+from inversion._statistics.gather_prior import AXIS
 from inversion._statistics.noise_estimation import estimate_noise
 from inversion._statistics.protocols import around_gaps
 from inversion._tracing import Values, off_zero
@@ -40,6 +43,13 @@ class Gather(NamedTuple):
     logs: Values  # The background's parameters.
     unit: Float[Any, "... free samples"]
 
+    def about(self, axis: Axis | None) -> "Gather":
+        """With the background's azimuth where a search has put it."""
+        return self if axis is None else self.turned_to(axis.centre)
+
+    def turned_to(self, azimuth: Float[Any, "... samples"]) -> "Gather":
+        return self._replace(logs=self.logs | {AXIS: azimuth})
+
 
 class Outcome(NamedTuple):
     """The fit of one gather, or with leading axes of many, in the units of the unknowns."""
@@ -55,6 +65,7 @@ class Outcome(NamedTuple):
     steps: Int[Any, "..."]
     scale: Scale | None
     noise: GatherNoise | None  # If it was estimated.
+    axis: Axis | None = None
 
 
 class Objective(eqx.Module):
@@ -72,6 +83,7 @@ class Objective(eqx.Module):
         is_noise_described: Whether the noise has a `sigma` to report.
         scale_prior: The precision of the wavelet's log scale, and the rms of data for which that
             is likely to be zero. None if the scale is fixed.
+        axis_search: None unless the azimuth of fractures is free.
     """
 
     template: rt.Medium
@@ -84,6 +96,7 @@ class Objective(eqx.Module):
     loudest: Float[Any, ""]
     widening: GatherNoise | None
     scale_prior: Float[Any, "2"] | None
+    axis_search: AxisSearch | None
     method: LevenbergMarquardt
     tolerance: Float[Any, ""]
     wants_exact: Bool[Any, ""]
@@ -96,26 +109,37 @@ class Objective(eqx.Module):
     @jax.default_matmul_precision("highest")
     def __call__(self, gather: Gather) -> Outcome:
         whole, refusal = self.with_noise(gather), self.refusal(gather)
-        start = jnp.where(refusal == Status.CONVERGED, jnp.zeros_like(gather.unit), jnp.nan)
-        if self.scale_prior is None:
-            problem, scale = whole.problem(gather), None
-            minimum = self.method.minimize(problem, start)
+        is_usable = refusal == Status.CONVERGED
+        if self.axis_search is None:
+            (minimum, scale), axis = whole._descend(gather, is_usable), None
         else:
-            rms = jnp.sqrt(jnp.nanmean(gather.observed**2))
-            at_scale = partial(whole.problem, gather)
-            minimum, scale = search_scale(at_scale, self.method, start, rms, self.scale_prior)
-            problem = at_scale(scale.log)
+            (minimum, scale), axis = self.axis_search(
+                lambda centre, is_wanted: whole._attempt(gather, centre, is_wanted & is_usable),
+                self.template.replace(**gather.logs),
+                gather.unit,
+                self.axis_search.harmonic(gather.observed, self.traces, len(self.is_inside)),
+            )
+        problem = whole.problem(gather.about(axis), scale and scale.log)
         spread = problem.spread(minimum.point, self.wants_exact, only_if)
-        return without_failures(self.outcome(gather, whole.noise, minimum, scale, spread), refusal)
+        outcome = self.outcome(gather, whole.noise, minimum, scale, spread)
+        return without_failures(outcome._replace(axis=axis), refusal)
 
     def near(self, gather: Gather, found: Outcome) -> Outcome:
-        whole, x, scale = self.with_noise(gather), found.x, found.scale
+        whole, x, scale, axis = self.with_noise(gather), found.x, found.scale, found.axis
+        if self.axis_search is not None and axis is not None:
+            measured = self.axis_search.harmonic(
+                gather.observed, self.traces, len(self.is_inside)
+            ).azimuth
+            is_measured = axis.is_measured & (gather.unit[self.axis_search.row] > 0)
+            source = jnp.where(is_measured, measured, gather.logs[AXIS])
+            axis = axis._replace(centre=source + jax.lax.stop_gradient(axis.centre - source))
+            gather = gather.about(axis)
         if scale is not None:
             scale = follow_scale(partial(whole.problem, gather), x, scale, self.scale_prior)
         problem = whole.problem(gather, None if scale is None else scale.log)
         minimum = Minimum(problem.linearize(problem.following(x)), found.status, found.steps + 1)
         spread = problem.spread(minimum.point, self.wants_exact, cond)
-        return self.outcome(gather, whole.noise, minimum, scale, spread)
+        return self.outcome(gather, whole.noise, minimum, scale, spread)._replace(axis=axis)
 
     def resolution(self, gather: Gather, found: Outcome) -> Float[Array, "free free samples"]:
         problem = self._problem_of(gather, found)
@@ -172,7 +196,7 @@ class Objective(eqx.Module):
         jacobian = _Jacobian(derivative, slopes, self.traces)
         predicted += cond(self.is_linear, lambda: jacobian.matvec(x), 0 * predicted)
         # A user's own formula may be finite for a rock that cannot exist.
-        is_physical = medium_of(self._logs(x, gather)).is_physical
+        is_physical = medium_of(self._logs(x, gather)).is_physical.all()
         return jnp.where(is_physical, predicted, jnp.nan), jacobian
 
     def whitening(self, gather: Gather) -> Callable[[Data], Array]:
@@ -252,6 +276,28 @@ class Objective(eqx.Module):
     def with_noise_of(self, found: Outcome) -> "Objective":
         return self if found.noise is None else replace(self, noise=found.noise)
 
+    def _descend(self, gather: Gather, is_wanted: Array) -> tuple[Minimum, Scale | None]:
+        start = jnp.where(is_wanted, jnp.zeros_like(gather.unit), jnp.nan)
+        if self.scale_prior is None:
+            return self.method.minimize(self.problem(gather), start), None
+        rms, at_scale = jnp.sqrt(jnp.nanmean(gather.observed**2)), partial(self.problem, gather)
+        return search_scale(at_scale, self.method, start, rms, self.scale_prior)
+
+    def _attempt(
+        self, gather: Gather, centre: Float[Array, " samples"], is_wanted: Array
+    ) -> tuple[tuple[Minimum, Scale | None], Attempt, rt.Medium]:
+        gather = gather.turned_to(centre)
+        found = self._descend(gather, is_wanted)
+        model = found[0].point.model
+        parts = self.whitening(gather)(model.predicted), self.whiten_prior(model.x, gather)
+        timed = [x.reshape(-1, len(centre)) for x in parts if x.shape[-1:] == centre.shape]
+        by_sample = sum((jnp.sum(rows**2, axis=0) for rows in timed), 0 * centre)
+        logs = gather.logs | dict(
+            zip(self.coordinates.names, self._logs(model.x, gather), strict=True)
+        )
+        attempt = Attempt(centre, model.x, logs[AXIS], 2 * model.cost, model.chi_square, by_sample)
+        return found, attempt, self.template.replace(**logs)
+
     def _problem_of(self, gather: Gather, found: Outcome) -> SeriesProblem:
         return self.with_noise_of(found).problem(gather, found.scale and found.scale.log)
 
@@ -299,10 +345,12 @@ class _Jacobian(NamedTuple):
 
 
 def _flat(data: Any, traces: Traces, samples: int) -> Data:
-    shapes, wanted = jax.tree.map(jnp.shape, data), (*traces.shape, samples)
-    if shapes != (expected := dict.fromkeys(traces.modes, wanted) if traces.is_named else wanted):
+    lengths = traces.lengths or [samples] * len(traces.modes)
+    wanted = {mode: (*traces.shape, n) for mode, n in zip(traces.modes, lengths, strict=True)}
+    shapes, expected = jax.tree.map(jnp.shape, data), wanted if traces.is_named else wanted["rpp"]
+    if shapes != expected:
         raise ValueError(
             f"the forward model predicts data of shape {shapes}, but one gather of observed "
             f"has {expected}; predict takes one location, and returns (angles, samples)"
         )
-    return jnp.asarray(traces.flatten(data, samples))
+    return jnp.asarray(traces.flatten(data, samples, fill=0))

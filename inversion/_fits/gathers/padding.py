@@ -65,17 +65,16 @@ class Padding:
 
     def cropped_data(self, data: Any) -> Any:
         by_mode = data.reshape(*data.shape[:-2], self.modes, self.padded_angles, -1)
-        return by_mode[..., : self.angles, : self.samples].reshape(
-            *data.shape[:-2], -1, self.samples
-        )
+        width = data.shape[-1] - (self.padded_samples - self.samples)
+        return by_mode[..., : self.angles, :width].reshape(*data.shape[:-2], -1, width)
 
     def _data(self, data: Any, fill: float) -> Any:
-        by_mode = data.reshape(*data.shape[:-2], self.modes, self.angles, self.samples)
+        by_mode = data.reshape(*data.shape[:-2], self.modes, self.angles, data.shape[-1])
         extra = [(0, self.padded_angles - self.angles), (0, self.padded_samples - self.samples)]
         padded = namespace(data).pad(
             by_mode, [(0, 0)] * (data.ndim - 1) + extra, constant_values=fill
         )
-        return padded.reshape(*data.shape[:-2], -1, self.padded_samples)
+        return padded.reshape(*data.shape[:-2], -1, padded.shape[-1])
 
 
 def _rounded_up(count: int, step: int) -> int:

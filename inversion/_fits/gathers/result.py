@@ -1,7 +1,7 @@
 """The result of a gather fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import equinox as eqx
@@ -17,7 +17,9 @@ from inversion._fits.derive import Quantity, derive
 from inversion._fits.gathers.objective import Gather, Objective, Outcome
 from inversion._fits.gathers.padding import Padding
 from inversion._solver.batching import map_locations
+from inversion._solver.report import RULED_OUT
 from inversion._solver.result import MOSTLY_UNEXPLAINED, Result
+from inversion._solver.solution import Rival
 from inversion._solver.status import Status
 from inversion._statistics.protocols import Prior
 from inversion._tracing import AnyArray, Closed, usual_rules
@@ -145,6 +147,16 @@ class GatherFit(Result):
         return [n for n, ok in resolved.items() if not is_fitted.any() or np.any(is_fitted & ~ok)]
 
     @property
+    def rival(self) -> Rival | None:
+        """The best minimum with the fractures turned by 90°; None unless `azimuth` was free."""
+        if (axis := self._outcome.axis) is None:
+            return None
+        other = axis.rival
+        gathers = self._gathers.turned_to(other.centre)
+        logs = replace(self, _gathers=gathers)._moved(self._cropped(other.x))
+        return Rival(logs, self._rms(other.chi_square), other.objective[()])
+
+    @property
     def predicted(self) -> Any:
         """The gather of `medium`, in the form of the data, muted samples too."""
         return self._traces.unflatten(self._padding.cropped_data(self._outcome.predicted))
@@ -227,7 +239,8 @@ class GatherFit(Result):
             elif name in unresolved:
                 line += "  (unresolved: set by the prior)"
             lines.append(line)
-        doubts = describe_doubts(self.exceeds_noise, self.unexplained)
+        rival = np.nan if self.rival is None else self.rival.delta_chi_square
+        doubts = describe_doubts(self.exceeds_noise, self.unexplained) + describe_rivals(rival)
         return "\n".join([*lines, *doubts, *self._notes])
 
     @property
@@ -324,6 +337,16 @@ def describe_doubts(exceeds_noise: Any, unexplained: Any) -> list[str]:
             "gathers. Check the wavelet, and whether the noise is as strong as it was taken to be."
         )
     return lines
+
+
+def describe_rivals(delta_chi_square: Any) -> list[str]:
+    """A line that counts the gathers whose fractures may be turned."""
+    if not (count := np.count_nonzero(delta_chi_square < RULED_OUT)):
+        return []
+    return [
+        f"At {count} of {np.size(delta_chi_square)} gathers the data cannot rule out fractures "
+        "that are turned by 90°, and the standard deviation of azimuth does not include that."
+    ]
 
 
 def _unpacked(method: Callable[..., Any], objective: Objective, inputs: tuple[Any, ...]) -> Any:

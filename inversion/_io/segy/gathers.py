@@ -1,18 +1,21 @@
 """Angle gathers from SEG-Y or SU files."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
 
+import jaxrt as rt
 from inversion._data.gathers import Gathers
 from inversion._data.locations import Column, Pairs
-from inversion._data.offsets import interval_velocity
-from inversion._io.segy.index import SlotOf, index_in_order, index_traces
+from inversion._data.offsets import Conversion
+from inversion._data.overburden import given_overburden, isotropic_overburden
+from inversion._io.segy.index import SlotOf, TraceIndex, index_in_order, index_traces
+from inversion._io.segy.offsets import Geometry, azimuths_of
 from inversion._io.segy.textual_header import check_in_time
 from inversion._io.segy.traces import Headers, HeaderWord, TraceFile, open_traces
 from jaxrt.extend import Reals
@@ -25,24 +28,33 @@ class _Files:
     """A `TraceSource` whose traces are counted on through the files."""
 
     files: Sequence[TraceFile]
-    angle_scale: float
     options: dict[str, Any]
+    geometry: Geometry | None = None
 
     @property
     def paths(self) -> tuple[Path, ...]:
         return tuple(file.path for file in self.files)
 
     def read(self, traces: Int[np.ndarray, " traces"]) -> Float[np.ndarray, "traces samples"]:
-        data, first = np.empty((len(traces), self.files[0].layout.samples)), 0
-        for file in self.files:
-            inside = (traces >= first) & (traces < first + file.layout.traces)
-            data[inside] = file.read(traces[inside].astype(np.int64) - first)
-            first += file.layout.traces
+        data = np.empty((len(traces), self.files[0].layout.samples))
+        for number, is_inside, own in self._by_file(traces):
+            data[is_inside] = self.files[number].read(own)
         return _muted(data) if self.options["mute_zeros"] else data
 
     def offsets(self, traces: Int[np.ndarray, " traces"]) -> Float[np.ndarray, "2 traces"]:
-        headers = self.files[0].headers(traces)
-        return np.stack([headers["angle"], _azimuths(headers, self.angle_scale)])
+        assert self.geometry is not None
+        found = np.empty((2, len(traces)))
+        for number, is_inside, own in self._by_file(traces):
+            found[:, is_inside] = self.geometry.of(self.files[number], number, own)
+        return found
+
+    def _by_file(self, traces: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each file's number, which of the traces are in it, and their numbers there."""
+        first = 0
+        for number, file in enumerate(self.files):
+            is_inside = (traces >= first) & (traces < first + file.layout.traces)
+            yield number, is_inside, traces[is_inside].astype(np.int64) - first
+            first += file.layout.traces
 
 
 def read_gathers(
@@ -58,6 +70,9 @@ def read_gathers(
     mute_zeros: bool = False,
     sample_format: str | int | None = None,
     revision: int | None = None,
+    overburden: rt.Medium | None = None,
+    correct: Sequence[str] = (),
+    width: float | None = None,
 ) -> Gathers:
     """Open angle gathers in a SEG-Y or Seismic Unix file, or in several angle stacks.
 
@@ -66,18 +81,20 @@ def read_gathers(
     read here, by the standard of the file's revision.
 
     Args:
-        path: A file of gathers, or a list of files that hold one angle each.
+        path: A file of gathers, or a list of files that hold one angle or one sector each.
         theta: In degrees, the angle of each stack, or of each trace of gathers that have no angle
-            word; with `velocity`, the angles to convert to.
-        phi: The azimuth of each stack or of each such trace, in degrees.
+            word; with `overburden` or `velocity`, the angles to convert to.
+        phi: The azimuth of each stack or of each such trace, or of each sector's file, in degrees.
+            For one file of offsets it gives the sectors, into which the traces are sorted by their
+            azimuth word or else by their source and receiver coordinates.
         header_bytes: First bytes of trace header words, counted from 1. The defaults are `angle`
             37 (the offset word), `inline` 189, `crossline` 193, `cdp` 21, `x` 181 and `y` 185;
             `azimuth` has none. Words are 4-byte integers; for others give the type too, as in
             `(233, "int16")`, `(233, "float32")` or `(233, "ibm32")`.
         angle_scale: Degrees per unit of the angle and azimuth words, such as 0.01.
-        velocity: If the angle word holds offsets of moveout-corrected traces, the interval P
-            velocity in offset units per second: a number, one value per sample, or rows of
-            (two-way time in s, velocity).
+        velocity: An isotropic `overburden` that is the same everywhere, by its interval P velocity
+            in offset units per second: a number, one value per sample, or rows of (two-way time in
+            s, velocity). Under shale it makes the angles too large, which passes for anisotropy.
         dt: The sample interval in seconds, in place of the file's. It also overrules a textual
             header that says that the traces are in depth.
         endian: "big" or "little", in place of the order that the file shows.
@@ -85,13 +102,18 @@ def read_gathers(
         sample_format: "ieee", "ibm", a type such as "int16", or a SEG-Y format code, in place of
             the file's.
         revision: 0, 1 or 2, in place of the SEG-Y revision that the file states.
+        overburden: If the angle word holds offsets of moveout-corrected traces, a medium in m/s
+            whose last axis is the file's time: one, or one for each gather. The gathers are then
+            converted as they are read, as by `offsets_to_angles`.
+        correct: As for `offsets_to_angles`.
+        width: As for `offsets_to_angles`.
 
     Returns:
         A `Gathers`.
 
     Raises:
         ValueError: The file is not whole, it is in depth, its headers do not sort it into gathers,
-            or it holds offsets and no velocity is given.
+            or it holds offsets and no overburden is given.
 
     Examples:
         >>> gathers = inv.read_gathers(inv.write_example("example", shape=(2, 4)).stacks)
@@ -107,30 +129,52 @@ def read_gathers(
     for file in files if dt is None else ():
         check_in_time(file.layout)
     dt = _sample_interval(files, dt)
-    if velocity is None and len(files) == 1 and np.asarray(theta).size > 1:
-        index = index_in_order(files[0], _checked_angles(theta), phi)
-        slots = index.slots
-    elif velocity is None:
-        index = index_traces(files, _slot_reader(files, theta, phi, angle_scale))
-        slots = index.slots
-    else:
-        slots = _offset_slots(files, theta, phi, angle_scale)
-        index = index_traces(files, None)
-    time = np.round(index.delay + dt * np.arange(files[0].layout.samples), 9)
     options: dict[str, Any] = {"mute_zeros": mute_zeros}
     if sample_format is not None:
         options["sample_format"] = files[0].layout.sample_type
+    if velocity is None and overburden is None:
+        if correct or width is not None:
+            raise ValueError("correct and width are for gathers of offsets; give an overburden too")
+        if len(files) == 1 and np.asarray(theta).size > 1:
+            index = index_in_order(files[0], _checked_angles(theta), phi)
+        else:
+            index = index_traces(files, _slot_reader(files, theta, phi, angle_scale))
+        return _indexed(_Files(files, options), index, index.slots, dt)
+
+    if theta is None:
+        raise ValueError("to convert offsets, give the angles (theta) too")
+    if velocity is not None and overburden is not None:
+        raise ValueError("give velocity or overburden, not both")
+    if velocity is not None and "transmission" in correct:
+        raise ValueError("transmission needs vs and density; give an overburden, not a velocity")
+    index, angles = index_traces(files, None), np.unique(_checked_angles(theta))
+    geometry = Geometry.find(files, phi, angle_scale, index.table, in_metres=velocity is None)
+    conversion = Conversion.of(angles, geometry.sectors, correct, width)
+    options |= {"correct": ", ".join(conversion.correct)} if correct else {}
+    options |= {} if width is None else {"width": width}
+    sectors = 0.0 if geometry.sectors is None else geometry.sectors
+    slots = Pairs(*(grid.ravel() for grid in np.meshgrid(sectors, angles)))
+    gathers = _indexed(_Files(files, options, geometry), index, slots, dt)
+    if overburden is None:
+        above = isotropic_overburden(np.asarray(velocity), gathers.time, dt)
+    else:
+        above = given_overburden(overburden, gathers.time, len(gathers))
+    numbers = np.arange(len(gathers))
+    return replace(gathers, _conversion=conversion, _overburden=above, _numbers=numbers)
+
+
+def _indexed(source: _Files, index: TraceIndex, slots: Pairs, dt: float) -> Gathers:
+    time = np.round(index.delay + dt * np.arange(source.files[0].layout.samples), 9)
     return Gathers(
         slots.second,
         slots.first,
         time,
         dt,
-        _source=_Files(files, angle_scale, options),
+        _source=source,
         _table=index.table,
         _locations=index.locations,
         _columns=np.arange(len(slots)),
         _samples=np.arange(len(time)),
-        _velocity=None if velocity is None else interval_velocity(velocity, time),
     )
 
 
@@ -161,12 +205,18 @@ def _slot_reader(
             raise ValueError(
                 f"{files[number].path}: the angle word at byte {files[number].words['angle'][0]} "
                 f"reaches {np.abs(angles).max():g}, so it holds offsets, not angles; give a "
-                "velocity and the angles to convert to, or else the angle's byte, type or scale, "
-                "or for a stack its angle as theta"
+                "velocity or an overburden and the angles to convert to, or else the angle's byte, "
+                "type or scale, or for a stack its angle as theta"
             )
-        return _azimuths(headers, scale), angles
+        if phi is None:
+            return azimuths_of(headers, scale), angles
+        return np.full(len(angles), np.ravel(phi)[number], float), angles
 
-    if theta is None and phi is None:
+    if theta is None and phi is not None:
+        if len(np.unique(phi)) != len(files) or not np.isfinite(phi).all():
+            raise ValueError(f"give a different azimuth (phi) for each of the {len(files)} files")
+        return from_headers
+    if theta is None:
         if len(files) > 1 and len({f.headers(np.array([0]))["angle"][0] for f in files}) == 1:
             raise ValueError("the stacks' headers do not tell their angles; give theta for each")
         return from_headers
@@ -188,30 +238,11 @@ def _slot_reader(
     return from_file
 
 
-def _offset_slots(
-    files: Sequence[TraceFile], theta: Reals | None, phi: Reals | None, scale: float
-) -> Pairs:
-    if theta is None or phi is not None or len(files) > 1:
-        raise ValueError("to convert offsets, give one file, a velocity and the angles (theta)")
-    azimuths = np.zeros(1)
-    if "azimuth" in files[0].words:
-        seen = [
-            np.unique(_azimuths(h, scale)[~(h["dead"] | h["damaged"] | h["auxiliary"])])
-            for _, h in files[0].scan()
-        ]
-        azimuths = np.unique(np.concatenate(seen))
-    return Pairs(*(grid.ravel() for grid in np.meshgrid(azimuths, _checked_angles(theta))))
-
-
 def _checked_angles(theta: Reals | None) -> np.ndarray:
     angles = np.atleast_1d(np.asarray(theta, float))
     if not np.all(np.abs(angles) < 90):
         raise ValueError(f"theta must hold angles in degrees, under 90, not {theta}")
     return angles
-
-
-def _azimuths(headers: Headers, scale: float) -> np.ndarray:
-    return np.round(headers.get("azimuth", np.zeros(len(headers["dead"]))) * scale, 6)
 
 
 def _muted(traces: np.ndarray) -> np.ndarray:

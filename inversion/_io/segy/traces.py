@@ -33,6 +33,7 @@ _FIXED_WORDS = {
     "samples": (115, "uint16"),
     "time_scalar": (215, "int16"),
 }
+_SOURCE_AND_RECEIVER = 73, 77, 81, 85
 _WEIGHT = (169, "int16")
 # In revision 2, these words of the first extra header replace the standard ones unless zero.
 _EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))
@@ -81,6 +82,13 @@ class TraceFile:
                     extended = self._word(raw, word)
                     values[name] = np.where(extended != 0, extended, values[name])
         return values
+
+    def bearings(self, traces: Int[np.ndarray, " traces"]) -> Float[np.ndarray, " traces"]:
+        """From source to receiver, in degrees from x towards y; NaN without their coordinates."""
+        raw = self.raw(traces, slice(HEADER_BYTES))
+        words = np.array([self._word(raw, (byte, "int32")) for byte in _SOURCE_AND_RECEIVER], float)
+        x, y = words[2:] - words[:2]
+        return np.where(words.any(axis=0), np.degrees(np.arctan2(y, x)), np.nan)
 
     def read(self, traces: Int[np.ndarray, " traces"]) -> Float[np.ndarray, "traces samples"]:
         """The samples of some traces. Integers count units of 2^-N, with N in bytes 169-170."""
