@@ -1,4 +1,7 @@
-"""The noise of a gather that has no well. The manual's page on the objective states the model."""
+"""The noise of data that have no well. The manual's page on the objective states the model.
+
+Noise is stationary, so it is measured where the data are quiet, and a strong event is signal.
+"""
 
 from typing import Any
 
@@ -26,7 +29,10 @@ _LEAST, _ASSUMED = 0.01, 0.5
 _FEWEST_ANGLES = 5  # Two more than an AVO curve has terms.
 _MUTES = 8  # The pattern of live traces is looked at so many times.
 _OUTLIER = 5  # In standard deviations.
-_WINDOW, _BRIGHT = 24, 6  # A window is bright if its power is so many times the lower quartile's.
+# The squared envelope of Gaussian noise is exponential. So its lower quartile is the first share
+# of its mean, and one sample in a thousand exceeds the second.
+_QUARTILE, _BRIGHT = float(np.log(4 / 3)), float(np.log(1000))
+_FLANK = 3  # The samples to either side that belong to a bright event.
 _LAGS = 24  # Spectra are smoothed by a triangle of so many lags.
 _SIGNIFICANCE = np.array([3.0, 5.0])  # Standard errors at which an excess begins and ends to count.
 _FREQUENCY = (np.arange(64) + 0.5) * np.pi / 64
@@ -49,7 +55,8 @@ def estimate_noise(
         signal: Frequencies, in radians a sample, and the power that the prior adds to a trace.
     """
     live, data = ~jnp.isnan(observed), jnp.nan_to_num(observed)
-    quiet = _quiet(data, live)
+    power = jnp.interp(_FREQUENCY.astype(data.dtype), *signal)
+    quiet = _quiet(data, live, jnp.nan_to_num(power.mean(), posinf=0))
     variance, angle = _ASSUMED**2 * _mean_square(data, quiet), jnp.zeros((), data.dtype)
     shape = _autocovariance(data, quiet)
     if len(traces.theta) >= _FEWEST_ANGLES:
@@ -61,7 +68,6 @@ def estimate_noise(
     count = estimated_lag_count(samples)
     measured = variance * _continued(shape, count)
 
-    power = jnp.interp(_FREQUENCY.astype(data.dtype), *signal)
     expected = _cosines(data.dtype) @ power / len(power) + measured
     excess = _excess(_autocovariance(data - background, quiet), expected, quiet.any(axis=0).sum())
     total = measured + excess
@@ -107,16 +113,38 @@ def _beyond_avo(data: Gather, live: Live, traces: Traces) -> tuple[Gather, Live,
     return residual, is_used, *level_and_angle(residual, expected, traces)
 
 
-def _quiet(data: Gather, live: Live) -> Live:
-    """The live samples outside bright events, in which stationary noise is no stronger."""
+def _quiet(data: Gather, live: Live, usual: Array) -> Live:
+    """The live samples outside bright events.
+
+    Those stand out both from the quietest quarter of the gather, and from the `usual` power that
+    the prior's rock has.
+    """
     live &= (data != 0).any(axis=0) | ~(data != 0).any()  # Zeros across a gather are a mute.
-    window = np.hanning(_WINDOW + 3)[1:-1].astype(data.dtype)
-    power, count = (
-        jnp.convolve(jnp.pad(x.sum(axis=0, dtype=data.dtype), len(window) // 2), window, "valid")
-        for x in (data**2 * live, live)
-    )
-    power = jnp.where(live.any(axis=0), power / jnp.maximum(count, 1e-3), jnp.nan)
-    return live & ~(power > _BRIGHT * jnp.nanquantile(power[:: _WINDOW // 6], 0.25))
+    samples = data.shape[-1]
+    size = 2 * scipy.fft.next_fast_len((samples + _LAGS) // 2, real=True)
+    quadrature = jnp.fft.irfft(1j * jnp.fft.rfft(data, size), size)[:, :samples]
+    power = jnp.sum((data**2 + quadrature**2) * live, axis=0) / (2 * live.sum(0, dtype=data.dtype))
+    level = jnp.nanquantile(power, 0.25) / _QUARTILE
+    is_bright = (power > _BRIGHT * jnp.maximum(level, usual)).astype(data.dtype)
+    flanks = jnp.convolve(jnp.pad(is_bright, _FLANK), np.ones(2 * _FLANK + 1, data.dtype), "valid")
+    return live & ((flanks == 0) | (power <= level))
+
+
+def usual_noise(each: GatherNoise) -> dict[str, Any] | None:
+    """The numbers of one noise for many gathers, from estimates that have a leading axis.
+
+    It is the median of the quiet gathers: those with up to twice the level of the lowest fifth.
+    """
+    sigma = np.asarray(each.sigma, float)
+    if not (rows := np.flatnonzero(np.isfinite(sigma) & (sigma > 0))).size:
+        return None
+    rows = rows[sigma[rows] <= 2 * np.quantile(sigma[rows], 0.2)]
+    level = np.median(sigma[rows])
+    return {
+        "sigma": float(level),
+        "correlation_angle": float(np.median(np.asarray(each.correlation_angle)[rows])),
+        "time_correlation": np.asarray(each.time_correlation, float)[:, rows].mean(1).tolist(),
+    }
 
 
 def _clipped(values: Gather, live: Live) -> Gather:
