@@ -16,6 +16,7 @@ from inversion._fits.gathers.fit import FREE, MAX_STEPS, checked_inputs
 from inversion._fits.gathers.inversion import Data, Forward, GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section_objective import Neighbours
+from inversion._fits.gathers.shared_noise import measure_noise, with_noise
 from inversion._solver.batching import compiled
 from inversion._solver.status import Status
 from inversion._statistics.autoregression import innovation_filters
@@ -62,7 +63,7 @@ def fit_section(
         wavelet: On the scale of the data, with time zero at its middle sample.
         phi: The azimuth of each trace, in degrees.
         free: The fields to fit. The scale cannot be free.
-        sigma: The whole noise of one gather, coherent or not.
+        sigma: The whole noise of one gather, coherent or not. None measures one for them all.
         prior: That of one gather.
         lateral: The rock's correlation length along the reflectors, in traces: one, or one for
             each axis. 0 leaves an axis uncoupled, and None measures it.
@@ -94,6 +95,9 @@ def fit_section(
     )
     _check(inversion, data)
     lengths = _lengths(lateral, data.ndim - 2)
+    if inversion.noise is None:  # Zeros throughout are a dead gather, not a quiet one.
+        data = np.where(np.nan_to_num(data).any(axis=(-2, -1), keepdims=True), data, np.nan)
+        inversion = with_noise(inversion, measure_noise(inversion, data))
     alone = inversion.fit(data)
     return checked_against_exact(
         inversion, _couple(inversion, alone, _measure(inversion, alone, lengths))
