@@ -6,6 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 import jaxrt as rt
+from inversion._calibration.regression import Trace
 from inversion._calibration.resampling import filtered, is_ordinary
 from inversion._data.logs import logs_of
 
@@ -44,3 +45,17 @@ def _smoothed(log: np.ndarray, parameter: rt.Parameter, width: float) -> np.ndar
     gaussian = partial(scipy.ndimage.gaussian_filter1d, sigma=width, mode="nearest")
     is_kept = ~is_ordinary(log, parameter) & ~np.isnan(log)
     return np.where(is_kept, log, filtered(log, parameter, gaussian))
+
+
+def smooth_where_logged(logs: rt.Medium, width: float) -> rt.Medium:
+    """As `smooth_logs`, but only logged samples count, and long gaps and the ends stay NaN."""
+    gaussian = partial(scipy.ndimage.gaussian_filter1d, sigma=width, mode="constant")
+
+    def smoothed(log: Trace, parameter: rt.Parameter) -> Trace:
+        is_known = is_ordinary(log, parameter)
+        share = gaussian(1.0 * is_known) + 1e-300
+        mean = filtered(log, parameter, lambda values: gaussian(values * is_known) / share)
+        return np.where(is_known | (np.isnan(log) & (share > 0.5)), mean, log)
+
+    fields = logs_of(logs, "logs")
+    return logs.replace(**{n: smoothed(log, logs.parameters[n]) for n, log in fields.items()})

@@ -1,46 +1,60 @@
 """Least squares on traces, whose samples are far from independent."""
 
 import numpy as np
-import scipy.signal
+import scipy.fft
 from jaxtyping import Float
 
 Trace = Float[np.ndarray, " samples"]
+Gather = Float[np.ndarray, "traces samples"]
+Wavelets = Float[np.ndarray, "traces length"]
 
 _DAMPINGS = np.geomspace(1e-12, 1e4, 129)[:, None]
 _LEAST_QUARTER_PERIOD = 3
 
 
 def damped_fit(
-    matrix: Float[np.ndarray, "samples terms"], target: Trace, independent: float
+    normal: Float[np.ndarray, "terms terms"],
+    right: Float[np.ndarray, " terms"],
+    misfit: float,
+    independent: float,
 ) -> tuple[Float[np.ndarray, " terms"], float]:
-    """Ridge regression with the damping that makes the target most likely (MacKay 1992).
+    """Ridge regression with the damping that makes the data most likely (MacKay 1992).
 
     Args:
-        matrix: Its columns are scaled so that all coefficients are equally large a priori.
-        target: What they are to explain.
-        independent: How many independent samples the noise in the target is worth.
+        normal: XᵀX, for coefficients that are equally large a priori.
+        right: Xᵀd.
+        misfit: dᵀd.
+        independent: How many independent samples the noise in d is worth.
 
     Returns:
-        The coefficients, and twice the negative log evidence with the noise level profiled out.
+        The coefficients, and the log of the evidence for them against all being zero.
     """
-    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-    seen = left.T @ target
-    damping = (singular[0] ** 2 or 1.0) * _DAMPINGS
-    unexplained = damping / (damping + singular**2)
-    misfit = np.sum((target - left @ seen) ** 2) + unexplained @ seen**2
-    cost = independent * np.log(misfit + 1e-300) - np.log(unexplained).sum(axis=1)
-    best = np.argmin(cost)
-    return right.T @ (singular * seen / (singular**2 + damping[best])), float(cost[best])
+    power, shapes = np.linalg.eigh(normal)
+    if not power[-1] > 0 or not misfit > 0:
+        return 0 * right, 0.0
+    power, seen, damping = np.maximum(power, 0), right @ shapes, power[-1] * _DAMPINGS
+    left = np.maximum(1 - np.sum(seen**2 / (power + damping), axis=1) / misfit, 1e-12)
+    evidence = -(independent * np.log(left) + np.log1p(power / damping).sum(axis=1)) / 2
+    best = np.argmax(evidence)
+    return shapes @ (seen / (power + damping[best])), float(evidence[best])
 
 
-def oversampling(residual: Trace, signal: Trace) -> float:
-    """How many samples of the residual are worth one independent sample, in the signal's band.
+def products(first: Gather, second: Gather) -> Trace:
+    """Σ first(t) second(t - lag) over all traces, at every circular lag."""
+    spectrum = np.sum(np.fft.rfft(first) * np.fft.rfft(second).conj(), axis=0)
+    return np.fft.irfft(spectrum, first.shape[-1])
 
-    It is the sum over lags of the product of their autocorrelations (Bartlett's formula).
+
+def oversampling(residual: Gather, signal: Gather) -> float:
+    """How many samples of the residual, along time and angle, are worth an independent one.
+
+    It is the variance of the residual's product with the signal, over what white noise would
+    give. The products at all lags sample that variance, as in Bartlett's formula.
     """
-    lags = 6 * quarter_period(signal)
-    product = autocorrelation(residual, lags) * autocorrelation(signal, lags)
-    return max(1.0, 2 * product.sum() - 1)
+    white = np.sum(residual**2) * np.sum(signal**2) / max(np.count_nonzero(residual), 1)
+    rows = residual.any(axis=0)
+    found = np.mean(products(residual[:, rows], signal[:, rows]) ** 2) if white else 0
+    return max(1.0, found / (white or 1))
 
 
 def quarter_period(traces: Float[np.ndarray, "... samples"]) -> int:
@@ -57,13 +71,12 @@ def autocorrelation(traces: Float[np.ndarray, "... samples"], lags: int) -> Trac
     return sums / (sums[0] or 1.0)
 
 
-def convolved(
-    traces: Float[np.ndarray, "traces samples"], wavelets: Float[np.ndarray, "traces length"]
-) -> Float[np.ndarray, "traces samples"]:
-    """NaN counts as zero."""
-    half = wavelets.shape[-1] // 2
-    full = scipy.signal.fftconvolve(np.nan_to_num(traces), wavelets, axes=-1)
-    return full[:, half : half + traces.shape[-1]]
+def convolved(traces: Gather, wavelets: Wavelets, finer: int = 1) -> Gather:
+    """At `finer` points to a sample."""
+    half, samples = wavelets.shape[-1] // 2, traces.shape[-1]
+    size = scipy.fft.next_fast_len(samples + 2 * half, real=True)
+    full = np.fft.irfft(np.fft.rfft(traces, size) * np.fft.rfft(wavelets, size), finer * size)
+    return finer * full[..., finer * half : finer * (half + samples)]
 
 
 def rms(traces: Float[np.ndarray, "..."]) -> float:

@@ -21,12 +21,15 @@ def delayed(
     """
     samples = traces.shape[-1]
     position = np.clip(np.arange(samples) - np.asarray(shift), 0, samples - 1)
-    position = position.reshape((1,) * (traces.ndim - position.ndim) + position.shape)
+    is_shared = position.ndim == 1
+    if not is_shared:
+        position = position.reshape((1,) * (traces.ndim - position.ndim) + position.shape)
 
     def at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(values, np.clip(index, 0, samples - 1).astype(int), -1)
+        index = np.minimum(np.maximum(index, 0), samples - 1).astype(int)
+        return values[..., index] if is_shared else np.take_along_axis(values, index, -1)
 
-    taps = np.floor(position) + np.arange(1 - _LOBES, 1 + _LOBES).reshape(-1, *[1] * traces.ndim)
+    taps = np.add.outer(np.arange(1 - _LOBES, 1 + _LOBES), np.floor(position))
     weights = np.sinc(position - taps) * np.sinc((position - taps) / _LOBES)
     is_gap = np.isnan(traces)
     filled = np.where(is_gap, 0, traces)

@@ -10,14 +10,20 @@ from jaxtyping import Float
 import jaxrt as rt
 from inversion._calibration.regression import rms
 from inversion._calibration.resampling import delayed_logs
+from inversion._calibration.rivals import RivalTie
 from inversion._data.checkshots import Checkshots
 from inversion._data.well import Well
 from inversion._statistics.gather_noise import GatherNoise
 from jaxrt.extend import Reals
 
 POOR = 0.4
+_AT_LIMIT = 0.15  # In samples; the mean of a posterior that is cut off stays short of the cut.
 # So many missing samples between two wells keep them out of each other's time correlation.
 _GAP = 16
+
+
+class TieWarning(UserWarning):
+    """A tie is poor, reaches its limit, or has a better match elsewhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +39,17 @@ class WellTie:
         noise: The level and the time correlation of `residual`, with the correlation between
             angles of the data less `synthetic`. It is ready to pass as `sigma`.
         correlation: That of the data with the synthetic. A fit to noise alone can reach 0.7.
-        synthetic: The gather of `logs` with `wavelet`; NaN where a gap in the logs reaches.
-        validated: The correlation on stretches that the tie was not fitted to, from 0 to 1. It is
-            lowered, down to 0, where chance could explain it. Judge a tie by this.
+        synthetic: The gather of `logs` with `wavelet`; NaN in and beside gaps in the logs.
+        validated: The correlation on data that the tie was not fitted to, from 0 to 1. It is 0
+            where chance could explain it. Judge a tie by this.
         shift: (samples,): how many samples later the seismic shows what the logs have.
         logs: The logs, moved by `shift`.
-        residual: The data less the prediction of each stretch from all the others.
+        residual: The data less their prediction from other data.
         by_stack: Whether the wavelet's shape differs between angles.
+        max_shift: How many samples the logs were allowed to move.
+        is_reversed: Whether the data have the opposite polarity to a wavelet that was given.
+        rival: A clearly better match beyond `max_shift` or in the other polarity, or None. It has
+            a `shift` in samples, a `correlation`, and `flips`, which is true for that polarity.
     """
 
     wavelet: Float[np.ndarray, "... length"] = field(repr=False)
@@ -52,11 +62,41 @@ class WellTie:
     logs: rt.Medium = field(repr=False)
     residual: Float[np.ndarray, "... samples"] = field(repr=False)
     by_stack: bool
+    max_shift: float = field(default=0.0, repr=False)
+    is_reversed: bool = False
+    rival: RivalTie | None = None
+    _pulse: Float[np.ndarray, "... length"] | None = field(default=None, repr=False)
+
+    @property
+    def pulse(self) -> Float[np.ndarray, "... length"]:
+        """The wavelet with its true time zero. It differs from `wavelet` in a `centred` tie."""
+        return self.wavelet if self._pulse is None else self._pulse
 
     @property
     def is_poor(self) -> bool:
         """Whether `validated` is under 0.4."""
         return self.validated < POOR
+
+    def doubts(self, dt: float | None = None) -> list[str]:
+        """What speaks against the shift, as clauses. With the sample interval in s they give ms."""
+        size, unit = (1e3 * dt, "ms") if dt else (1.0, "samples")
+        limit, rival, doubts = f"{size * self.max_shift:g} {unit}", self.rival, []
+        is_live = np.isfinite(self.residual).reshape(-1, len(self.shift)).any(axis=0)
+        if 0 < self.max_shift - _AT_LIMIT < np.abs(self.shift[is_live]).max(initial=0):
+            doubts.append(f"the shift reaches its limit of {limit}; raise max_shift")
+        if rival is not None:
+            match = (
+                f"{size * rival.shift:+.3g} {unit}, with a correlation of {rival.correlation:.2f}"
+            )
+            if abs(rival.shift) <= self.max_shift + 1:
+                doubts.append(f"the reversed polarity matches better here, at {match}")
+            else:
+                match += ", and in the opposite polarity to this tie's" * rival.flips
+                remedy = "check the well's times, or raise max_shift"
+                doubts.append(
+                    f"a better match lies beyond the limit of {limit}: at {match}; {remedy}"
+                )
+        return doubts
 
     def move(self, logs: rt.Medium) -> rt.Medium:
         """Move other logs of the same well by `shift`, such as those without filled samples."""
@@ -95,7 +135,7 @@ class WellTie:
 
 
 def pooled_noise(ties: Sequence[WellTie], theta: Reals, phi: Reals = 0.0) -> GatherNoise:
-    """The noise for a survey: that of all the wells that tie, or of all if none does.
+    """The noise for a survey: that of the wells that tie better than chance, or else of all.
 
     Args:
         ties: From one call of `tie_wells`.
@@ -113,7 +153,7 @@ def pooled_noise(ties: Sequence[WellTie], theta: Reals, phi: Reals = 0.0) -> Gat
     """
     if not len(ties):
         raise ValueError("give one tie or more")
-    used = [tie for tie in ties if not tie.is_poor] or ties
+    used = [tie for tie in ties if tie.validated > 0] or ties
     if len(used) == 1:
         return used[0].noise
     gap = np.full((*used[0].residual.shape[:-1], _GAP), np.nan)

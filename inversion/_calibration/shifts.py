@@ -1,118 +1,157 @@
-"""The bulk shift and the smooth drift that bring a synthetic trace onto a recorded one."""
+"""The time shift of one well, as a random walk whose posterior is summed over every path.
+
+The shift takes one of a grid of lags in each block of samples, which makes it a hidden Markov
+chain. The forward and backward sums (Rabiner 1989) give the evidence for a synthetic, the shift,
+and the shift in each block as the rest of the well predicts it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
-from jaxtyping import Bool, Float
+import scipy.ndimage
+import scipy.special
+from jaxtyping import Float
+from numpy.lib.stride_tricks import sliding_window_view
 
-from inversion._calibration.regression import Trace, damped_fit, oversampling, quarter_period, rms
-from inversion._calibration.resampling import delayed
+from inversion._calibration.regression import Gather, Trace, Wavelets, convolved
 
-# The coarse search moves by half samples, and by at most one sample in each block.
-_LAG_STEP, _BLOCK, _MOST_STEPS = 0.5, 8, 2
-# It takes the drift for a random walk with this variance for each sample: 1.5 samples in 50.
-_WANDER = 0.045
-# The drift is a parabola and cosines. The shortest of those turns within so many quarter periods.
-_SHORTEST_TURN, _MOST_COSINES = 5, 24
-_MOST_STRETCH = 0.25
-_ITERATIONS, _SETTLED = 12, 0.01
+Sums = tuple[Float[np.ndarray, "blocks walks lags"], Float[np.ndarray, "blocks walks"]]
+
+_FINEST, _MOST_LAGS = 8, 128  # Lags to a sample, and to either side.
+# The variance of the walk's step from block to block, in squared quarter periods, and the prior
+# probability of each. The first is a well that moves as a whole.
+_WANDERS, _CHANCES = np.array([0, 0.001, 0.008, 0.05]), np.array([0.5, 0.25, 0.15, 0.1])
+_NEVER = 1e-100  # In place of a probability of zero, so that no sum underflows.
 
 
-def find_shift(trace: Trace, synthetic: Trace, max_shift: float, drift: bool) -> Trace:
-    """How many samples later than the synthetic the trace is, at each of its samples.
+@dataclass(frozen=True, eq=False)
+class ShiftPosterior:
+    """For data that are a synthetic at t - shift(t), plus independent noise.
 
-    A search over all lags finds the right cycle, and Gauss-Newton steps the fraction of a sample.
-    The drift is as large as the evidence supports, and none if it supports none.
+    Attributes:
+        data: With zeros where they are missing, as has the `reflectivity`.
+        precision: One over the noise's variance at each sample.
+        limit: The largest shift, in samples.
+        usual: The mean and the standard deviation of the shift's prior.
+        quarter: A quarter period of the data, in samples. A block is two of them.
     """
-    lags, match = _matches(trace, synthetic, max_shift)
-    bulk = np.full(len(trace), lags[match.sum(axis=0).argmax()])
-    rows = np.isfinite(trace + delayed(synthetic, bulk))
-    if not max_shift or rows.sum() < _BLOCK or not trace[rows].any():
-        return np.zeros(len(trace))
-    synthetic = np.nan_to_num(synthetic)
-    shapes = _drift_shapes(rows, _SHORTEST_TURN * quarter_period(synthetic))
-    rigid, _ = _refined(trace, synthetic, rows, bulk, 0 * shapes[:, :1], 1.0)
-    if drift:
-        path = np.interp(np.arange(len(trace)) - (_BLOCK - 1) / 2, *_best_path(lags, match)[:2])
-        moved = delayed(synthetic, path) * rows
-        residual = np.where(rows, trace, 0)
-        residual = residual - moved * (moved @ residual) / (moved @ moved or 1.0)
-        independent = rows.sum() / oversampling(residual, moved)
-        found = [_refined(trace, synthetic, rows, s, shapes, independent) for s in (rigid, path)]
-        gentle = [pair for pair in found if np.abs(np.diff(pair[0])).max() < _MOST_STRETCH]
-        rigid = min(gentle, key=lambda pair: pair[1])[0] if gentle else rigid
-    return np.clip(rigid, -max_shift, max_shift)
+
+    data: Gather
+    precision: Gather
+    reflectivity: Gather
+    wavelets: Wavelets
+    limit: float
+    usual: tuple[float, float]
+    quarter: int
+    drift: bool
+
+    @property
+    def log_evidence(self) -> float:
+        """For the synthetic at any shift, against no synthetic."""
+        return float(scipy.special.logsumexp(self._evidences))
+
+    def shift(self) -> Trace:
+        """The mean about the likeliest cycle, for the likeliest size of the walk."""
+        walk, lags = self._evidences.argmax(), self._lags
+        chance = self._forward[0][:, walk] * self._likelihood[0] * self._backward[0][:, walk]
+        chance /= chance.sum(axis=1, keepdims=True)
+        surest, path = chance.max(axis=1).argmax(), np.zeros(len(chance))
+        for blocks in (range(surest, len(path)), range(surest, -1, -1)):
+            lag = lags[chance[surest].argmax()]
+            for block in blocks:
+                near = (chance[block] + _NEVER) * (np.abs(lags - lag) <= self.quarter)
+                path[block] = lag = near @ lags / near.sum()
+        samples, centres = np.arange(self.data.shape[1]), self._starts + self.quarter - 0.5
+        if not walk:
+            return np.full(len(samples), path[surest])
+        path = np.interp(samples, centres, path)
+        return scipy.ndimage.gaussian_filter1d(path, 2 * self.quarter, mode="nearest")
+
+    def held_out(self) -> Gather:
+        """The mean synthetic in each block, given the data outside it and its two neighbours."""
+        if len(self._lags) == 1:
+            return self._moved[..., 0]
+        (before, above), (after, below) = self._forward, self._backward
+        blocks = np.arange(len(before))
+        first, last = np.maximum(blocks - 1, 0), np.minimum(blocks + 1, blocks[-1])
+        before, after = (x.swapaxes(0, 1) @ self._steps for x in (before[first], after[last]))
+        scale = (above[first] + below[last]).T
+        chance = np.einsum("wb,wbl->bl", np.exp(scale - scale.max(axis=0)), before * after)
+        chance /= chance.sum(axis=1, keepdims=True)
+        own = np.searchsorted(self._starts, np.arange(self.data.shape[1]), "right") - 1
+        return np.einsum("atl,tl->at", self._moved, chance[np.maximum(own, 0)])
+
+    @cached_property
+    def _finer(self) -> int:
+        return int(np.clip(_MOST_LAGS // self.limit, 1, _FINEST)) if self.limit else 1
+
+    @cached_property
+    def _lags(self) -> Float[np.ndarray, " lags"]:
+        most = int(self.limit * self._finer + 1e-6)
+        return np.arange(most, -most - 1, -1) / self._finer
+
+    @cached_property
+    def _moved(self) -> Float[np.ndarray, "traces samples lags"]:
+        fine = convolved(self.reflectivity, self.wavelets, self._finer)
+        padded = np.zeros((len(fine), fine.shape[1] + len(self._lags) - 1))
+        padded[:, len(self._lags) // 2 :][:, : fine.shape[1]] = fine
+        return sliding_window_view(padded, len(self._lags), axis=1)[:, :: self._finer]
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        rows = np.flatnonzero(self.precision.any(axis=0))
+        return np.arange(rows[0], rows[-1] + 1, 2 * self.quarter) if len(rows) else np.arange(1)
+
+    @cached_property
+    def _likelihood(self) -> tuple[Float[np.ndarray, "blocks lags"], Float[np.ndarray, " blocks"]]:
+        """Of each lag in each block, as a share of the greatest; and the log of that greatest."""
+        match = np.einsum("at,atl->tl", self.precision * self.data, self._moved)
+        match -= np.einsum("at,atl,atl->tl", self.precision / 2, self._moved, self._moved)
+        match = np.add.reduceat(match, self._starts)
+        peak = match.max(axis=1)
+        return np.exp(np.maximum(match - peak[:, None], np.log(_NEVER))), peak
+
+    @cached_property
+    def _steps(self) -> Float[np.ndarray, "walks lags lags"]:
+        return _transitions(len(self._lags), self.quarter * self._finer, self.drift)
+
+    @cached_property
+    def _forward(self) -> Sums:
+        """The probability of each lag in a block, given the blocks above; and its log scale."""
+        mean, spread = self.usual
+        prior = np.exp(-(((self._lags - mean) / spread) ** 2) / 2) + _NEVER
+        found, scales = self._sums(prior / prior.sum(), slice(None))
+        chances = _CHANCES[: len(self._steps)]
+        return found, scales + np.log(chances / chances.sum())
+
+    @cached_property
+    def _backward(self) -> Sums:
+        found, scales = self._sums(np.ones(len(self._lags)), slice(None, None, -1))
+        return found[::-1], scales[::-1]
+
+    @cached_property
+    def _evidences(self) -> Float[np.ndarray, " walks"]:
+        (found, scales), (likelihood, peak) = self._forward, self._likelihood
+        return scales[-1] + np.log(found[-1] @ likelihood[-1]) + peak[-1]
+
+    def _sums(self, start: Float[np.ndarray, " lags"], order: slice) -> Sums:
+        likelihood, peak = (x[order] for x in self._likelihood)
+        found = np.empty((len(peak), len(self._steps), 1, len(start)))
+        totals, found[0] = np.ones((*found.shape[:-1], 1)), start
+        for block in range(1, len(peak)):
+            joint = found[block - 1] * likelihood[block - 1]
+            totals[block] = joint.sum(axis=-1, keepdims=True)
+            np.matmul(joint / totals[block], self._steps, out=found[block])
+        scales = np.log(totals[..., 0, 0]) + np.append(0, peak[:-1])[:, None]
+        return found[:, :, 0], np.cumsum(scales, axis=0)
 
 
-def best_match(trace: Trace, synthetic: Trace, max_shift: float, drift: bool) -> float:
-    """How well any shift could match the two. It ranks synthetics, in units of log likelihood."""
-    lags, match = _matches(trace, synthetic, max_shift)
-    return _best_path(lags, match)[2] if drift else float(match.sum(axis=0).max())
-
-
-def _matches(
-    trace: Trace, synthetic: Trace, max_shift: float
-) -> tuple[Float[np.ndarray, " lags"], Float[np.ndarray, "blocks lags"]]:
-    """The lags, and about the log likelihood of each in each block of samples."""
-    steps = int(np.ceil(min(max_shift, len(trace)) / _LAG_STEP))
-    lags = np.clip(_LAG_STEP * np.arange(-steps, steps + 1), -max_shift, max_shift)
-    trace, synthetic = (np.nan_to_num(x / rms(x)) for x in (trace, synthetic))
-    product = trace * delayed(np.pad(synthetic, 1)[None], lags[:, None])[:, 1:-1]
-    return lags, np.add.reduceat(product, np.arange(0, len(trace), _BLOCK), axis=1).T / 2
-
-
-def _best_path(
-    lags: Float[np.ndarray, " lags"], match: Float[np.ndarray, "blocks lags"]
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Dynamic time warping: each block's first sample and its lag, and the score of that path."""
-    steps, own = np.arange(-_MOST_STEPS, _MOST_STEPS + 1), np.arange(len(lags))
-    before = np.clip(own[:, None] + steps, 0, len(lags) - 1)
-    penalty = (lags[before] - lags[:, None]) ** 2 / (2 * _WANDER * _BLOCK)
-    score, choices = match[0], []
-    for block in match[1:]:
-        options = score[before] - penalty
-        choices.append(before[own, options.argmax(axis=1)])
-        score = options.max(axis=1) + block
-    path = [score.argmax()]
-    for choice in reversed(choices):
-        path.append(choice[path[-1]])
-    return _BLOCK * np.arange(len(match)), lags[path[::-1]], float(score.max())
-
-
-def _drift_shapes(
-    rows: Bool[np.ndarray, " samples"], turn: int
-) -> Float[np.ndarray, "samples shapes"]:
-    """Each at the size that a smooth drift has of it. They level off beyond the rows."""
-    first, last = np.flatnonzero(rows)[[0, -1]]
-    along = (np.arange(len(rows)) - first) / (last - first)
-    orders = np.arange(1, 1 + min((last - first) // turn, _MOST_COSINES))
-    cosines = np.cos(np.pi * orders * np.clip(along, 0, 1)[:, None]) / orders**1.5
-    line = 2 * np.clip(along, -0.1, 1.1) - 1
-    return np.c_[line, line**2, cosines]
-
-
-def _refined(
-    trace: Trace,
-    synthetic: Trace,
-    rows: Bool[np.ndarray, " samples"],
-    shift: Trace,
-    shapes: Float[np.ndarray, "samples shapes"],
-    independent: float,
-) -> tuple[Trace, float]:
-    """The nearest minimum of the misfit, and its cost. The bulk shift and the gain are undamped."""
-    data, cost = trace[rows], np.inf
-    both = np.stack([synthetic, (delayed(synthetic, 0.1) - delayed(synthetic, -0.1)) / 0.2])
-    for _ in range(_ITERATIONS):
-        moved, slope = delayed(both, shift)[:, rows]
-        if not moved @ data > 0:
-            break
-        # Between the least-squares gain and that of equal power, so that steps fall short.
-        slope = slope * np.sqrt(moved @ data * np.linalg.norm(data) / np.linalg.norm(moved) ** 3)
-        target, drifts = data + slope * shift[rows], slope[:, None] * shapes[rows]
-        free = np.c_[slope, moved]
-        inverse = np.linalg.pinv(free)
-        sizes, cost = damped_fit(
-            drifts - free @ (inverse @ drifts), target - free @ (inverse @ target), independent
-        )
-        last, shift = shift, inverse[0] @ (target - drifts @ sizes) + shapes @ sizes
-        if np.abs(shift - last)[rows].max() < _SETTLED:
-            break
-    return shift, cost
+@lru_cache(maxsize=8)
+def _transitions(lags: int, quarter: int, drift: bool) -> Float[np.ndarray, "walks lags lags"]:
+    """Symmetric, since what would step beyond the limit stays. `quarter` is counted in lags."""
+    distance = (np.arange(lags) - np.arange(lags)[:, None]) / quarter
+    wanders = _WANDERS[: None if drift else 1, None, None] + 1e-12
+    steps = np.exp(np.maximum(-(distance**2) / (2 * wanders), np.log(_NEVER)))
+    steps /= steps.sum(axis=-1, keepdims=True).max(axis=1, keepdims=True)
+    return steps + np.eye(lags) * np.maximum(1 - steps.sum(axis=-1, keepdims=True), 0)

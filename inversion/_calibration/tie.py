@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import jaxrt as rt
-from inversion._calibration.estimation import Estimator, Wavelets, WellTraces
-from inversion._calibration.regression import rms
-from inversion._calibration.resampling import delayed_logs
-from inversion._calibration.result import WellTie, noise_of, pooled_noise
-from inversion._calibration.selection import validated_tie
-from inversion._calibration.wavelets import check_length
+from inversion._calibration.estimation import Estimator, WellTraces
+from inversion._calibration.regression import Wavelets, convolved, quarter_period, rms
+from inversion._calibration.resampling import delayed, delayed_logs
+from inversion._calibration.result import TieWarning, WellTie, noise_of, pooled_noise
+from inversion._calibration.rivals import rival_of
+from inversion._calibration.validation import Validation
+from inversion._calibration.wavelets import check_length, half_sample_earlier
 from inversion._data.logs import logs_of
 from inversion._data.traces import Traces
 from jaxrt.extend import Reals, as_real, as_wavelet
@@ -23,6 +25,18 @@ Forward = Callable[..., rt.Coefficients]
 
 _SAMPLES_PER_WAVELET_SAMPLE = 2
 _ROUNDING = 1e-6  # What single precision leaves of a coefficient of zero.
+_SURE = 0.95  # The probability from which a well counts as tied.
+_LEAST_GAIN = 0.01  # Of its fitted size that a wavelet keeps, since a fit needs one.
+_LEAST_TRUST = 0.2
+_NEGLIGIBLE = 0.02  # Of the data's power, for the reflections in a gap.
+
+
+class WellError(ValueError):
+    """A problem with one well, whose number from 0 is `well`."""
+
+    def __init__(self, well: int, problem: str, name: str) -> None:
+        super().__init__(name + problem)
+        self.well, self.problem = well, problem
 
 
 def tie_well(
@@ -38,20 +52,22 @@ def tie_well(
     max_shift: float = 0,
     drift: bool = True,
     by_stack: bool | None = None,
+    centred: bool = False,
 ) -> WellTie:
     """Scale a wavelet, or estimate one, and move a well's logs to match the gather there.
 
-    The model is d(θ, t) = a(θ) w * r(θ, t - s(t)), with r the logs' reflectivity, s a bulk shift
-    and a smooth drift, and a = a₀ + a₁ sin²θ. An estimated wavelet w is the Bayesian least-squares
-    filter between the stacks of r and d. With `max_shift` its envelope peaks at time zero.
+    The model is d(θ, t) = a(θ) w * r(θ, t - s(t)) + noise, with r the logs' reflectivity, s a bulk
+    shift and a smooth drift, and a = a₀ + a₁ sin²θ. An estimated wavelet w is the posterior mean
+    under a Gaussian prior. With `max_shift` its envelope peaks at time zero.
 
-    All of this is repeated 8 or 16 times, each time without other stretches of the data, which are
-    then predicted. The validated correlation, the wavelet's size and the noise come from those
-    predictions. A poor tie warns, and its wavelet and noise keep a fit near the background.
+    All of this is repeated without each stretch of the data, which is then predicted. The validated
+    correlation, the wavelet's size and the noise come from those predictions. A poor tie warns,
+    and its wavelet and noise keep a fit near the background. A warning also names any better match
+    beyond `max_shift`.
 
     Args:
         observed: The PP gather at the well, (angles, samples), or a full stack, (samples,) with
-            one angle. NaN is a missing sample.
+            one angle. NaN is a missing sample, and a trace of zeros is dead.
         logs: The well's medium on the same samples, as from `Well.to_time`. Gaps are passed over.
         theta: The angle of each trace, in degrees.
         wavelet: The wavelet to scale, with time zero at its middle sample.
@@ -64,7 +80,11 @@ def tie_well(
         max_shift: How many samples the logs may move, either way.
         drift: False moves them as a whole, without stretching.
         by_stack: Whether each angle gets its own estimated wavelet. With None it does if
-            validation clearly prefers that, and `by_angle` is true.
+            there is strong evidence for that, and `by_angle` is true.
+        centred: True takes each sample of the logs as centred on its time, as `Well.to_time` makes
+            them, so that exact times need no shift against field data. The result's `wavelet` is
+            then half a sample earlier than its `pulse`, and a fit with it lines up with the logs.
+            False keeps to `synthetic_gather`, in which a sample begins at its time.
 
     Examples:
         >>> vp = 3000 * np.exp(0.1 * np.random.default_rng(0).normal(size=200))
@@ -85,6 +105,7 @@ def tie_well(
         max_shift=max_shift,
         drift=drift,
         by_stack=by_stack,
+        centred=centred,
     )[0]
 
 
@@ -100,10 +121,13 @@ def tie_wells(
     max_shift: float | Sequence[float] = 0,
     drift: bool = True,
     by_stack: bool | None = None,
+    centred: bool = False,
 ) -> list[WellTie]:
     """Tie several wells with one wavelet and one scale. Each has its own shift and noise.
 
-    A well that ties poorly has no say in the wavelet, unless all do.
+    Each well is weighted by its own noise, so short wells add up and a noisy one counts for little.
+    The wavelet is validated by leaving wells out. A well that knows more than all the others
+    together is left out a stretch at a time.
 
     Args:
         wells: For each well, its gather and its logs, as for `tie_well`. Their lengths may differ.
@@ -115,7 +139,8 @@ def tie_wells(
         forward: `exact`, or any function like it.
         max_shift: How many samples the logs may move: one number, or one for each well.
         drift: False moves each well's logs as a whole.
-        by_stack: Whether each angle gets its own wavelet. None lets validation choose.
+        by_stack: Whether each angle gets its own wavelet. None lets the evidence choose.
+        centred: Whether each sample of the logs is centred on its time.
 
     Returns:
         A tie for each well. `pooled_noise` gives the noise of them all.
@@ -136,49 +161,94 @@ def tie_wells(
     if limits.shape not in ((), (len(wells),)) or not np.all((limits >= 0) & (limits < np.inf)):
         raise ValueError(f"max_shift must be zero or more samples for each well, not {max_shift}")
 
-    def synthesize(logs: rt.Medium, pulse: Reals) -> np.ndarray:
-        return np.asarray(
-            rt.synthetic_gather(_for(traces, logs), theta, pulse, phi, forward), float
-        )
-
     names = [f"well {number + 1}: " * (len(wells) > 1) for number in range(len(wells))]
-    each = []
-    for name, (observed, logs), limit in zip(
-        names, wells, limits + np.zeros(len(wells)), strict=True
-    ):
+    each, limits = [], limits + np.zeros(len(wells))
+    for number, (observed, logs) in enumerate(wells):
         try:
-            each.append(_well_traces(observed, logs, traces, synthesize, limit, estimator))
+            each.append(_well_traces(observed, logs, traces, forward, limits[number], centred))
         except ValueError as problem:
-            raise ValueError(f"{name}{problem}") from None
+            raise WellError(number, str(problem), names[number]) from None
     _check_room(each, estimator)
-    wavelets, error, matches = validated_tie(estimator, each, by_stack)
+    quarter = round(np.median([quarter_period(well.data) for well in each]))
+    estimator = replace(estimator, quarter=quarter, most_delay=limits.min())
+    with threadpool_limits(1):  # The matrices are so small that further threads only wait.
+        validation = _validated(estimator, each)
 
-    pulses = wavelets.reshape(*traces.shape, -1)
     ties = []
-    for name, (_, logs), well, match in zip(names, wells, each, matches, strict=True):
-        moved = delayed_logs(logs, match.shift)
-        synthetic = synthesize(moved, pulses)
-        data, residual = (x.reshape(synthetic.shape) for x in (well.data, match.residual))
-        noise = noise_of(residual, theta, phi, rms(data + 0 * residual), error)
-        # An error in the wavelet is alike at all angles, and would hide the noise that is not.
-        angle = noise_of(data - synthetic, theta, phi, rms(data), error).correlation_angle
-        shared = np.isfinite(data + synthetic)
-        size = np.linalg.norm(data[shared]) * np.linalg.norm(synthetic[shared])
-        tie = WellTie(
-            wavelet=pulses,
-            scale=_scale(wavelets, estimator.given).reshape(traces.shape),
-            noise=replace(noise, sigma=noise.sigma * match.distrust, correlation_angle=angle),
-            correlation=float(data[shared] @ synthetic[shared] / (size or 1)),
-            synthetic=synthetic,
-            validated=match.validated,
-            shift=match.shift,
-            logs=moved,
-            residual=residual,
-            by_stack=match.by_stack,
-        )
-        _warn(name, tie, well.max_shift)
+    for number, (_, logs) in enumerate(wells):
+        tie = _tie(estimator, validation, number, logs, traces, each[number].max_shift)
+        if centred:
+            tie = replace(tie, wavelet=half_sample_earlier(tie.wavelet), _pulse=tie.wavelet)
         ties.append(tie)
+        if doubts := [_poor(tie)] * tie.is_poor + tie.doubts():
+            warnings.warn(TieWarning(names[number] + ". Also, ".join(doubts)), stacklevel=2)
     return ties
+
+
+def _validated(estimator: Estimator, wells: Sequence[WellTraces]) -> Validation:
+    """A shift that does no better than chance would only misplace the logs, so it is not fitted."""
+    found = Validation.of(estimator, estimator(wells))
+    is_tied = found.chances[1] >= _SURE
+    if found.whole.gains.min() <= 0:
+        if np.max(found.correlations**2) > 0.5:
+            raise ValueError(
+                "the scale changes sign with angle; check the well's times and shear log, leave "
+                "out the far angles, or set by_angle to false"
+            )
+        return _validated(replace(estimator, by_angle=False), wells)
+    if any(well.max_shift and not tied for well, tied in zip(wells, is_tied, strict=True)):
+        pairs = zip(wells, is_tied, strict=True)
+        held = [well if tied else replace(well, max_shift=0.0) for well, tied in pairs]
+        found = Validation.of(estimator, estimator(held))
+    if not found.whole.wavelets.any():
+        raise ValueError("the gather or the well's reflectivity is zero; check both")
+    return found
+
+
+def _tie(
+    estimator: Estimator,
+    validation: Validation,
+    number: int,
+    logs: rt.Medium,
+    traces: Traces,
+    max_shift: float,
+) -> WellTie:
+    whole = validation.whole
+    match, (any_ties, each_ties) = whole.matches[number], validation.chances
+    gain = validation.gain * any_ties
+    wavelets = max(gain, _LEAST_GAIN) * whole.wavelets
+    well, shape = match.well, (*traces.shape, -1)
+    is_clear = match.unlogged <= max(match.variance, _NEGLIGIBLE * well.power)
+    # Beyond the ends of the arrays nothing is known to be missing.
+    is_clear |= convolved(1.0 * ~match.is_logged, np.ones((1, estimator.length))) < 0.5
+    is_clear = match.is_logged & (is_clear if np.any(is_clear & (match.weight > 0)) else True)
+    synthetic = np.where(is_clear, convolved(match.reflections, wavelets), np.nan)
+    residual = np.where(is_clear, well.data - gain * validation.predicted[number], np.nan)
+
+    angles, size = (traces.theta, traces.phi), rms(well.data + 0 * residual)
+    noise = noise_of(residual, *angles, size, validation.wavelet_error)
+    # An error in the wavelet is alike at all angles, and would hide the noise that is not.
+    angle = noise_of(well.data - synthetic, *angles, size, 0).correlation_angle
+    # The wavelet of the other wells is too strong for a gather that shows none of its logs.
+    trust = max(each_ties[number] / (any_ties or 1), _LEAST_TRUST) if len(each_ties) > 1 else 1
+    data, made = (x[np.isfinite(residual)] for x in (well.data, synthetic))
+    scale = _scale(wavelets, estimator.given)
+    searched = replace(match, well=replace(well, max_shift=max_shift))
+    return WellTie(
+        wavelet=wavelets.reshape(shape),
+        scale=scale.reshape(traces.shape),
+        noise=replace(noise, sigma=noise.sigma / trust, correlation_angle=angle),
+        correlation=float(data @ made / (np.linalg.norm(data) * np.linalg.norm(made) or 1)),
+        synthetic=synthetic.reshape(shape),
+        validated=float(max(validation.correlations[number], 0) * (each_ties[number] >= _SURE)),
+        shift=match.shift,
+        logs=delayed_logs(logs, match.shift),
+        residual=residual.reshape(shape),
+        by_stack=whole.by_stack,
+        max_shift=max_shift,
+        is_reversed=estimator.given is not None and bool(scale.mean() < 0),
+        rival=rival_of(estimator, whole, searched),
+    )
 
 
 def _estimator(
@@ -201,7 +271,8 @@ def _estimator(
         return Estimator(np.asarray(traces.theta), given, given.shape[1], drift, by_angle, False)
     check_length(length)
     is_tried = np.ptp(np.abs(traces.theta)) > 0 and (by_angle if by_stack is None else by_stack)
-    return Estimator(np.asarray(traces.theta), None, length, drift, by_angle, bool(is_tried))
+    choice = by_stack if is_tried else False
+    return Estimator(np.asarray(traces.theta), None, length, drift, by_angle, choice)
 
 
 def _for(traces: Traces, logs: rt.Medium) -> rt.Medium:
@@ -215,9 +286,9 @@ def _well_traces(
     observed: Reals,
     logs: rt.Medium,
     traces: Traces,
-    synthesize: Callable[[rt.Medium, Reals], np.ndarray],
+    forward: Forward,
     max_shift: float,
-    estimator: Estimator,
+    centred: bool,
 ) -> WellTraces:
     logs_of(logs, "logs")
     data, samples = np.asarray(as_real(observed, "observed"), float), logs.shape[-1]
@@ -225,22 +296,21 @@ def _well_traces(
     gather = data.reshape(1, -1) if is_full_stack else traces.flatten(data, samples)
     if gather.ndim > 2 or len(logs.shape) > 1 or np.isinf(gather).any():
         raise ValueError("give one well, and the one gather there with finite samples or NaN")
-    well = WellTraces(
-        np.asarray(gather), synthesize(logs, [1.0]).reshape(gather.shape), min(max_shift, samples)
-    )
-    shared = ~np.isnan(well.usable(np.zeros(samples), estimator.length))
+    gather = np.where(np.nan_to_num(gather).any(axis=1, keepdims=True), gather, np.nan)
+    spikes = rt.synthetic_gather(_for(traces, logs), traces.theta, [1.0], traces.phi, forward)
+    spikes = np.asarray(spikes, float)
+    well = WellTraces(gather, delayed(spikes, -0.5) if centred else spikes, min(max_shift, samples))
+    shared = ~np.isnan(gather + well.reflectivity)
     if not gather[shared].any() or np.abs(well.reflectivity[shared]).max() < _ROUNDING:
         raise ValueError(
-            "the data and the well's reflections share no sample; check the well's times, and "
-            "that its logs run without a gap for longer than the wavelet. Well.fill fills in "
-            "shear and density"
+            "the data and the well's reflections share no sample; check the well's times and "
+            "the gaps in its logs. Well.fill fills in shear and density"
         )
     return well
 
 
 def _check_room(wells: Sequence[WellTraces], estimator: Estimator) -> None:
-    usable = [well.usable(np.zeros(well.data.shape[1]), estimator.length) for well in wells]
-    samples = sum(np.isfinite(gather).any(axis=0).sum() for gather in usable)
+    samples = sum(np.isfinite(well.data + well.reflectivity).any(axis=0).sum() for well in wells)
     if estimator.given is None and samples < _SAMPLES_PER_WAVELET_SAMPLE * estimator.length:
         raise ValueError(
             f"the logs and the data share {samples} samples, too few for a wavelet of "
@@ -254,18 +324,10 @@ def _scale(wavelets: Wavelets, given: Wavelets | None) -> np.ndarray:
     return np.sum(wavelets * given, axis=1) / np.maximum(np.sum(given**2, axis=1), 1e-300)
 
 
-def _warn(name: str, tie: WellTie, max_shift: float) -> None:
-    is_live = np.isfinite(tie.residual).reshape(-1, len(tie.shift)).any(axis=0)
-    if tie.is_poor:
-        remedy = "a larger max_shift" if max_shift else "max_shift, to search for a time shift"
-        warnings.warn(
-            f"{name}the tie is poor: it correlates at {tie.validated:.2f} on data that it was not "
-            "fitted to, so a fit with its wavelet and noise stays near the background. Check the "
-            f"well's times and position, or give {remedy}",
-            stacklevel=3,
-        )
-    elif max_shift and np.abs(tie.shift[is_live]).max() >= max_shift:
-        warnings.warn(
-            f"{name}the shift reaches its limit of {max_shift:g} samples; raise max_shift",
-            stacklevel=3,
-        )
+def _poor(tie: WellTie) -> str:
+    remedy = "a larger max_shift" if tie.max_shift else "max_shift, to search for a time shift"
+    return (
+        f"the tie is poor: it correlates at {tie.validated:.2f} on data that it was not fitted to, "
+        "so a fit with its wavelet and noise stays near the background. Check the well's times and "
+        f"position, or give {remedy}"
+    )

@@ -1,21 +1,15 @@
-"""Wavelets from the spectrum of the data, and from a well's reflectivity."""
-
-from collections.abc import Sequence
+"""Wavelets from the spectrum of the data, and the prior of one that a well estimates."""
 
 import numpy as np
 import scipy.linalg
-import scipy.ndimage
 import scipy.signal
 from jaxtyping import Float
-from numpy.lib.stride_tricks import sliding_window_view
 
-from inversion._calibration.regression import Trace, autocorrelation, damped_fit
+from inversion._calibration.regression import Trace, autocorrelation
 from inversion._data.spikes import loudest_event
 from jaxrt.extend import Reals, as_real
 
 Wavelet = Float[np.ndarray, " length"]
-
-_FINER = 16
 
 
 def statistical_wavelet(observed: Reals, length: int, *, phase: float = 0.0) -> Wavelet:
@@ -47,11 +41,7 @@ def statistical_wavelet(observed: Reals, length: int, *, phase: float = 0.0) -> 
     if data.shape[-1] < length:
         raise ValueError(f"traces of {data.shape[-1]} samples cannot give a wavelet of {length}")
     data = data[~np.any(np.abs(data) > loudest_event(data), axis=-1)]
-    lags = autocorrelation(data, length) * scipy.signal.windows.tukey(2 * length + 1)[length:-1]
-    power = 2 * np.fft.rfft(lags, 8 * length).real - 1
-    pulse = np.roll(np.fft.irfft(np.sqrt(np.maximum(power, 0))), length // 2)[:length]
-    taper = scipy.signal.windows.tukey(length + 2)[1:-1]
-    return rotated(pulse * taper / pulse[length // 2], phase)
+    return rotated(pulse_of(autocorrelation(data, length)), phase)
 
 
 def check_length(length: int) -> None:
@@ -64,48 +54,42 @@ def rotated(wavelet: Wavelet, phase: float) -> Wavelet:
     return np.real(analytic * np.exp(1j * np.radians(phase)))
 
 
+def pulse_of(lags: Trace) -> Wavelet:
+    """The zero-phase wavelet that has this autocorrelation, tapered at its length."""
+    length = len(lags)
+    power = 2 * np.fft.rfft(lags * _tukey(2 * length - 1)[length - 1 :], 8 * length).real - 1
+    pulse = np.roll(np.fft.irfft(np.sqrt(np.maximum(power, 0))), length // 2)[:length]
+    return pulse * _tukey(length) / (pulse[length // 2] or 1)
+
+
+def _tukey(length: int) -> Wavelet:
+    return scipy.signal.windows.tukey(length + 2)[1:-1]
+
+
 def envelope_peak(wavelet: Wavelet) -> float:
-    """How many samples after the middle one the envelope peaks."""
-    size = 8 * len(wavelet)
-    power = np.abs(np.fft.ifft(np.fft.rfft(wavelet, size), _FINER * size)) ** 2
-    power = power[: _FINER * len(wavelet)]
-    # The top of an envelope is flat, so a ripple of noise would otherwise decide where it peaks.
-    smooth = scipy.ndimage.gaussian_filter1d(power, np.sum(power > power.max() / 2) / 5)
-    return float(smooth.argmax() / _FINER - len(wavelet) // 2)
+    """How many samples after the middle one the envelope peaks.
 
-
-def stacked_equations(
-    gather: Float[np.ndarray, "traces samples"],
-    reflectivity: Float[np.ndarray, "traces samples"],
-    length: int,
-) -> Float[np.ndarray, "samples columns"]:
-    """The stack's convolution matrix, with the stack as a last column. NaN where it has no data."""
-    is_live = ~np.isnan(gather)
-    padded = np.pad(np.nan_to_num(reflectivity), ((0, 0), (length // 2,) * 2))
-    windows = sliding_window_view(padded, length, 1)[..., ::-1]
-    sums = np.c_[np.einsum("at,atl->tl", is_live * 1.0, windows), np.nansum(gather, axis=0)]
-    return sums / np.where(is_live.any(axis=0), is_live.sum(axis=0), np.nan)[:, None]
-
-
-def least_squares_wavelet(
-    equations: Sequence[Float[np.ndarray, "samples columns"]], spectrum_of: Trace | None = None
-) -> Wavelet:
-    """The Bayesian filter that solves the `stacked_equations` of one well or several.
-
-    Its prior has a Hann taper, and the spectrum of `spectrum_of` or of the signal in the stacks.
+    The top of an envelope is flat, so that a ripple of noise would decide where its greatest value
+    lies. The centroid of its fourth power is used instead.
     """
-    table = np.vstack(equations)
-    matrix, stack = table[:, :-1], table[:, -1]
-    length, rows = matrix.shape[1], ~np.isnan(stack)
-    if not stack[rows].any() or not matrix[rows].any():
-        return np.zeros(length)
-    taper = np.outer(*[np.hanning(length + 2)[1:-1]] * 2)
+    size = 4 * len(wavelet)
+    power = np.abs(np.fft.ifft(np.fft.rfft(wavelet, size), size)[: len(wavelet)]) ** 4
+    return float(np.average(np.arange(len(wavelet)), weights=power)) - len(wavelet) // 2
 
-    def solve(signal: np.ndarray) -> Wavelet:
-        covariance = scipy.linalg.toeplitz(autocorrelation(signal, length)) * taper
-        power, shapes = np.linalg.eigh(covariance)
-        root = shapes * np.sqrt(np.maximum(power, 0))
-        return root @ damped_fit(matrix[rows] @ root, stack[rows], rows.sum())[0]
 
-    # A first fit parts the signal from the noise.
-    return solve(matrix @ solve(stack) if spectrum_of is None else spectrum_of)
+def prior_root(lags: Trace) -> Float[np.ndarray, "length terms"]:
+    """A root of the prior covariance of a wavelet with this autocorrelation and a Hann taper."""
+    power, shapes = np.linalg.eigh(scipy.linalg.toeplitz(lags))
+    return np.hanning(len(lags) + 2)[1:-1, None] * shapes * np.sqrt(np.maximum(power, 0))
+
+
+def half_sample_earlier(wavelets: Reals) -> Float[np.ndarray, "... length"]:
+    """The wavelets with which `synthetic_gather` takes each sample as centred on its time.
+
+    It puts the interface between samples i - 1 and i at sample i, which is half a sample later
+    than it lies between two centres.
+    """
+    pulses = np.asarray(wavelets, float)
+    size = 4 * pulses.shape[-1]
+    advance = np.exp(1j * np.pi * np.fft.rfftfreq(size))
+    return np.fft.irfft(np.fft.rfft(pulses, size) * advance, size)[..., : pulses.shape[-1]]

@@ -1,6 +1,8 @@
 """`jaxrt invert-gathers`: a survey of angle gathers, into a Zarr store."""
 
 import signal
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +10,17 @@ import click
 import jax
 import numpy as np
 
-from inversion._cli import figures, summaries, survey_figures
+from inversion._cli import figures, survey_figures
 from inversion._cli.options import FILE, check_folder
 from inversion._fits.gathers.result import describe_doubts
 from inversion._io.segy.export import export_segy
 from inversion._io.store.reading import Store
 from inversion._solver.report import wrap
 from inversion._survey.cluster import join_cluster
-from inversion._survey.job.earlier_stores import resumed_job
+from inversion._survey.job import summaries
 from inversion._survey.job.reading import Job, read_job
-from inversion._survey.job.validation import leave_one_out
-from inversion._survey.run import BATCH_SIZE, invert_survey
+from inversion._survey.job.survey_tie import SurveyTie, for_store
+from inversion._survey.run import BATCH_SIZE
 from inversion._survey.workers import dask_client
 
 _DOUBTS = "exceeds_noise", "unexplained"
@@ -44,7 +46,7 @@ _DOUBTS = "exceeds_noise", "unexplained"
     show_default=True,
     help="Gathers that are fitted and saved together.",
 )
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress bar.")
+@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
 @click.option(
     "--workers",
     type=click.IntRange(min=1),
@@ -89,17 +91,20 @@ def invert_gathers(
         figures.check_output(plot)
     join_cluster(detect=cluster.pop("detect_cluster"), **cluster)
     is_first = jax.process_index() == 0
-    resumed = None if overwrite else resumed_job(model_path, files, output)
-    job = resumed or read_job(model_path, files)
+    announce = partial(_announce, is_shown=is_first and not quiet)
+    announce("Reading the headers and any wells")
+    tied = for_store(read_job(model_path, files), output, overwrite)
+    job = tied._job
     options: dict[str, Any] = {
         "batch_size": batch_size,
         "overwrite": overwrite,
         "progress": not quiet,
     }
     try:
-        options |= job.arguments() | {"notes": _notes(job, is_printed=is_first)}
+        _report_wells(tied, announce, is_printed=is_first)
+        announce(f"Preparing to fit {len(job.gathers)} gathers")
         with dask_client(workers, scheduler) as client:
-            invert_survey(**options, store=output, client=client)
+            tied.invert(output, client=client, **options)
     except ValueError as error:
         is_placed = str(error).startswith((str(output), str(model_path)))
         raise ValueError(str(error) if is_placed else f"{model_path}: {error}") from error
@@ -125,18 +130,22 @@ def invert_gathers(
         raise SystemExit(1)
 
 
-def _notes(job: Job, is_printed: bool) -> dict[str, Any]:
-    """What the wells say about the result, for the store."""
-    scores = leave_one_out(job)
-    for line in [*summaries.of_ties(job), *summaries.of_leave_one_out(job, scores)] * is_printed:
+def _announce(stage: str, is_shown: bool) -> None:
+    if is_shown:
+        click.echo(f"{stage}...", err=True)
+
+
+def _report_wells(tied: SurveyTie, announce: Callable[[str], None], is_printed: bool) -> None:
+    job, is_new = tied._job, tied._kept is None
+    if job.wells:
+        announce("Tying the wells" if is_new else "Taking the tie from the store")
+    tied._of_job  # noqa: B018  A mistake in the settings should come before any report.
+    for line in summaries.of_ties(job, tied.wells) * is_printed:
         click.echo(line)
-    notes = {
-        "settings_file": job.settings.source.text,
-        "wells": job.tie_figures(),
-        "leave_one_out": scores,
-        "warning": summaries.of_poor_ties(job),
-    }
-    return {name: note for name, note in notes.items() if note}
+    if len(job.wells) > 1 and is_new:
+        announce("Leaving each well out")
+    for line in summaries.of_leave_one_out(job, tied.leave_one_out()) * is_printed:
+        click.echo(line)
 
 
 def _finish(job: Job, store: Store, segy: Path | None, plot: Path | None) -> None:

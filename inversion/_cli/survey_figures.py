@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_TRACES = 2000
-_MOST_WELLS = 12
+_MOST_LINES = 12
 _MOST_QUANTITIES = 2
 
 
@@ -30,6 +30,8 @@ def of_tie(job: Job, well: SurveyWell, tie: WellTie) -> "Figure":
         table = tie.time_depth(well.source, well.time, **well.timing)
         along = table.tvd if table.md is None else table.md
         depth = np.interp(well.time, table.time, np.asarray(along), left=np.nan, right=np.nan)
+    unused = [name for names in well.source.rivals.values() for name in names]
+    notes = [f"curves that are not used: {', '.join(unused)}"] * bool(unused)
     inv.plot.tie(
         tie,
         well.observed,
@@ -38,6 +40,8 @@ def of_tie(job: Job, well: SurveyWell, tie: WellTie) -> "Figure":
         measured=tie.move(well.measured),
         depth=depth,
         name=well.name,
+        flags=well.flags,
+        notes=notes,
         units=unit_names(job.settings),
         figure=figure,
     )
@@ -45,16 +49,17 @@ def of_tie(job: Job, well: SurveyWell, tie: WellTie) -> "Figure":
 
 
 def of_sections(job: Job, store: Store) -> "Figure":
-    """A row for each well among the gathers; without one, a line through the middle."""
+    """A row for each line that has wells; without any, for a line through the middle."""
     from matplotlib.figure import Figure
 
     locations, time = job.gathers.locations, job.gathers.time
-    wells = [
-        (row, {well.name: _logs_on(time, well, tie)})
-        for well, tie in job.tied_wells
-        if (row := _row(job, well)) is not None
-    ]
-    lines = wells[:_MOST_WELLS] or [(len(job.gathers) // 2, {})]
+    by_line: dict[tuple[str, str], dict[str, tuple[int, dict[str, np.ndarray]]]] = {}
+    for well, tie in job.tied_wells:
+        if (row := _row(job, well)) is not None:
+            line = by_line.setdefault(_line_through(locations, row)[1:], {})
+            line[well.name] = row, _logs_on(time, well, tie)
+    lines = [(next(iter(line.values()))[0], line) for line in by_line.values()][:_MOST_LINES]
+    lines = lines or [(len(job.gathers) // 2, {})]
     quantities = _quantities(store, job.is_full_stack)
     figure = Figure((9 * len(quantities), 4.5 * len(lines)), layout="constrained")
     ratios = [4, 1] * len(quantities)
@@ -64,10 +69,14 @@ def of_sections(job: Job, store: Store) -> "Figure":
         positions = locations[word][rows] if word in locations else rows
         for (name, (label, size)), (main, side) in zip(quantities.items(), panels, strict=True):
             values, place = _read(store, name, rows) / size, positions[rows == row][0]
-            logs = {well: (place, x[name] / size) for well, x in logged.items() if name in x}
+            logs = {
+                well: (positions[rows == own][0], x[name] / size)
+                for well, (own, x) in logged.items()
+                if name in x and own in rows
+            }
             inv.plot.section(values, positions, time, name=label, along=word, wells=logs, ax=main)
             main.set_title(title, loc="left")
-            for _, log in logs.values():
+            for log in [log for at, log in logs.values() if at == place][:1]:
                 inv.plot.log(log, time, label="log", color="k", ax=side)
             std = store.arrays[f"{name}_std"][row] / size if name in store.names else None
             inv.plot.log(values[rows == row], time, std=std, label="result", color="C3", ax=side)

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import click
 
-from inversion._cli import figures, summaries, survey_figures
+from inversion._cli import figures, survey_figures
 from inversion._cli.options import FILE, check_folder
-from inversion._survey.job.reading import read_job
-from inversion._survey.job.tie_files import file_stems, write_tie_files
+from inversion._survey.job import summaries
+from inversion._survey.job.survey_tie import tie_survey
+from inversion._survey.job.tie_files import FIGURE, file_stems
 
 _FORMAT_VERSION = 1
 
@@ -39,16 +40,16 @@ def tie(
     a settings file that uses them.
     """
     check_folder(output, "--output")
-    job = read_job(model_path, files, only_ties=True, max_shift=max_shift)
-    output.mkdir(parents=True, exist_ok=True)
-    paths = write_tie_files(job, output)
+    tied = tie_survey(files, model_path, max_shift=max_shift)
+    job, paths = tied._job, tied.write(output)
     for stem, (well, found) in zip(file_stems(job), job.tied_wells, strict=True):
-        paths.append(output / f"{stem}.png")
+        paths.append(output / (stem + FIGURE))
         figures.save(survey_figures.of_tie(job, well, found), paths[-1])
     if as_json:
-        result = {"wells": job.tie_figures(), "files": list(map(str, paths))}
+        result = {"wells": tied.wells, "files": list(map(str, paths))}
         click.echo(json.dumps(result | {"jaxrt_format": _FORMAT_VERSION}, indent=2))
     else:
-        click.echo("\n".join([*summaries.of_ties(job), "Wrote " + ", ".join(map(str, paths))]))
+        click.echo("\n".join(summaries.of_ties(job, tied.wells)))
+        click.echo("Wrote " + ", ".join(map(str, paths)))
     if verdict := summaries.of_poor_ties(job):
         click.echo(verdict, err=as_json)

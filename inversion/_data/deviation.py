@@ -4,6 +4,7 @@ import warnings
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+import scipy.integrate
 import scipy.interpolate
 from jaxtyping import Float
 
@@ -15,6 +16,7 @@ Stations = Float[np.ndarray, " stations"]
 _BASELINE = 30.0
 # A survey may end so many m short of the logs without a warning.
 _USUAL_SHORTFALL = 100.0
+_PATH_STEPS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,18 @@ class Deviation:
         misfit = np.diff(tvd)[arc] - length * _descent(*ends, 1.0)
         beyond = (depth - inside) * np.where(depth < inside, along[0, 2], along[-1, 2])
         return tvd[arc] + length * _descent(*ends, share) + share * misfit + beyond
+
+    def offset(self, md: Reals) -> Float[np.ndarray, "... 2"] | None:
+        """How far east and north of the wellhead the hole is, in m; None without its bearings."""
+        if self.inclination is None or self.azimuth is None:
+            return None
+        depth, stations = np.asarray(md, float), np.append(0, self.md)
+        along = np.vstack([[0, 0, 1], _directions(self.inclination, self.azimuth)])
+        fine = np.linspace(0, max(np.nanmax(depth), 1.0), _PATH_STEPS)
+        heading = np.array([np.interp(fine, stations, part) for part in along.T])
+        heading /= np.linalg.norm(heading, axis=0)
+        path = scipy.integrate.cumulative_trapezoid(heading[1::-1], fine, initial=0)
+        return np.stack([np.interp(depth, fine, part) for part in path], axis=-1)
 
     def _check_reach(self, top: float, base: float) -> None:
         if base > self.md[-1] + _USUAL_SHORTFALL:

@@ -11,6 +11,7 @@ import jaxrt as rt
 from inversion._data.averaging import Samples, backus_average, window_mean
 from inversion._data.checkshots import Checkshots, Datum, check_datum
 from inversion._data.deviation import extended
+from inversion._data.log_checks import Flags, flags_of
 from inversion._data.relations import filled
 from inversion._data.speeds import KILOMETRES_BELOW, is_in_kilometres
 from inversion._data.traveltime import calibrated_time, sonic_time
@@ -34,6 +35,8 @@ class Well:
         datum: Where `tvd` starts: "rig" is the reference of measured depth, and "sea" is sea level.
         elevation: The height of the first above the second in m, if it is known.
         name: The well's name in its file.
+        flags: The samples that `checked` has left out, by log and reason: ("vp", "spike"), say.
+        rivals: For each log, the names of the file's other curves for it, which are not used.
 
     Examples:
         >>> well = inv.Well(np.array([1000, 1300]), rt.Isotropic(np.full(2, 3000), 1500, 2300))
@@ -51,6 +54,8 @@ class Well:
     datum: Datum = "rig"
     elevation: float | None = None
     name: str = ""
+    flags: Flags = field(default_factory=dict, repr=False)
+    rivals: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         check_datum(self.datum, self.elevation)
@@ -63,6 +68,39 @@ class Well:
             if name in ("depth", "time") and np.any(np.diff(axis[np.isfinite(axis)]) < 0):
                 raise ValueError(f"{name} must grow from each sample to the next")
             object.__setattr__(self, name, axis)
+
+    def checked(self) -> "Well":
+        """Leave out spikes, washouts and impossible values, with a warning that counts them.
+
+        A spike is under 1 m thick, and over 25% from the running median. A washout is where a
+        caliper among the `curves` exceeds the hole's gauge by a quarter for density, or by half
+        for the sonics. Call it on the well as it was read, before `fill` and `to_time`.
+
+        Returns:
+            A well that has NaN at those samples, and lists them in `flags`.
+        """
+        values = self.medium.broadcast().parameter_values
+        logs = {n: np.array(values[n], float) for n in ("vp", "vs", "rho") if n in values}
+        if "vp" not in logs or is_in_kilometres(logs["vp"]):
+            raise ValueError("the checks need a P velocity log, in m/s")
+        if self.depth is not None or self.time is None:
+            steps = np.diff(self._depth())
+        else:
+            steps = np.diff(self.time) * logs["vp"][1:] / 2
+        flags = flags_of(logs, np.median(steps[steps > 0]) if any(steps > 0) else 1e3, self.curves)
+        for (name, _), flag in flags.items():
+            logs[name][flag] = np.nan
+        if flags:
+            counts = (f"{n} at {flag.sum()} ({reason})" for (n, reason), flag in flags.items())
+            others = [x for n in logs if n in dict(list(flags)) for x in self.rivals.get(n, ())]
+            warnings.warn(
+                f"{self.name}: " * bool(self.name)
+                + f"left out {', '.join(counts)} of {len(logs['vp'])} samples"
+                + f"; the file also has {' and '.join(others)}, which curves= chooses"
+                * any(others),
+                stacklevel=2,
+            )
+        return replace(self, medium=self.medium.replace(**logs), flags={**self.flags, **flags})
 
     def fill(self, vs: str | None = "mudrock", rho: str | None = "gardner") -> "Well":
         """Fill missing shear and density from the P velocity, with a warning that counts them.
@@ -196,7 +234,9 @@ class Well:
             if (depth := getattr(self, name)) is not None
         }
         curves = {name: resampled(values) for name, values in self.curves.items()}
-        return replace(self, medium=self.medium.replace(**logs), time=axis, curves=curves, **depths)
+        flags = {key: resampled(flag) > 0 for key, flag in self.flags.items()}
+        medium = self.medium.replace(**logs)
+        return replace(self, medium=medium, time=axis, curves=curves, flags=flags, **depths)
 
     def _like_depths(self, shots: Checkshots) -> tuple[Samples, np.ndarray]:
         """The depths of the samples and of the checkshots, of one kind and from one datum."""

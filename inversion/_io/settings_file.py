@@ -139,6 +139,11 @@ class WellTable(Table):
     seismic: OneOrMore[File] | None = None
     times: Range | None = None
     max_shift: _Seconds = 0.024
+    check: Switch = True
+    head: Switch | None = None
+    validated: Annotated[NotNegative, Field(le=1), remedy("write a number from 0 to 1")] | None = (
+        None
+    )
 
 
 class BackgroundTable(Table):
@@ -217,6 +222,7 @@ class FitTable(Table):
     method: Annotated[Name, AfterValidator(_method)] = "exact"
     max_steps: Whole | None = None
     linear: Switch = False
+    centred: Switch | None = None
     lateral: Annotated[
         bool | NotNegative | list[NotNegative],
         remedy("write true, or a correlation length in traces, or one for each axis"),
@@ -226,6 +232,7 @@ class FitTable(Table):
 class OutputTable(Table):
     derived: Names | None = None
     residual: Switch = False
+    krige: Annotated[bool | Positive, remedy("write true, or a range in traces")] = False
 
 
 class _Tables(Table, title="table"):

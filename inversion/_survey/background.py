@@ -91,7 +91,7 @@ class SurveyBackground:
         else:
             logs = {n: x[rows] if x.ndim == 2 and len(x) > 1 else x for n, x in self.given.items()}
         if read := {name: volume[rows] for name, volume in self.volumes.items()}:
-            is_sound = np.asarray(_is_physical(self.template, logs | read))
+            is_sound = np.asarray(is_physical(self.template, logs | read))
             logs |= {name: np.where(is_sound, log, np.nan) for name, log in read.items()}
         return {n: np.broadcast_to(x, rows.shape + x.shape[-1:]) for n, x in logs.items()}
 
@@ -103,6 +103,6 @@ class SurveyBackground:
 
 
 @eqx.filter_jit
-def _is_physical(template: rt.Medium, logs: Logs) -> Bool[Array, "..."]:
+def is_physical(template: rt.Medium, logs: Logs) -> Bool[Array, "..."]:
     """Traced, so that one bad sample raises nothing for the whole batch."""
     return template.replace(**logs).is_physical

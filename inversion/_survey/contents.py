@@ -17,12 +17,17 @@ from inversion._data.logs import logs_of
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._forward.protocols import ForwardModel
 from inversion._io.segy.layout import stated_units
+from inversion._io.store.reading import Store
 from inversion._io.store.writing import Contents, Variable
 from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.background import SurveyBackground
 from inversion._survey.tile_fit import TileFit
+
+# Stores without this attribute estimate the noise and align the traces in each gather alone, and
+# leave the background's error out of their standard deviations. They go on that way.
+MODEL_VERSION = 2
 
 _LONGEST_LIST = 256
 _DIGITS = 7
@@ -37,13 +42,22 @@ _FIRST_NOISE_FIELDS = 3
 
 
 def contents_of(
-    fit: TileFit, units: Mapping[str, str], batch_size: int, notes: Mapping[str, Any]
+    fit: TileFit,
+    units: Mapping[str, str],
+    batch_size: int,
+    notes: Mapping[str, Any],
+    noise: Mapping[str, Any] | None,
+    earlier: Store | None,
 ) -> Contents:
+    """`noise` is what was measured on the survey, and `earlier` a store of the first model."""
     gathers = fit.gathers
     described = {"source": ", ".join(p.name for p in gathers.paths), "sample_interval": gathers.dt}
     described["segy_units"] = stated_units(gathers.paths[0])
+    described |= {"model_version": MODEL_VERSION} | ({"survey_noise": noise} if noise else {})
     statuses = {int(code): code.name.lower() for code in Status}
     record = _plain(_record(fit, units)) | ({"derived": list(fit.derived)} if fit.derived else {})
+    if noise:
+        record["noise"] = "measured on the survey"
     # A coupling that was measured is taken from the store, whatever this version would measure.
     is_given = fit.coupling is not None and fit.coupling.is_given
     measured = (
@@ -55,12 +69,24 @@ def contents_of(
         "is_given" if is_given else "lateral",
     )
     incidental = frozenset(["jaxrt", *(f"lateral.{name}" for name in measured)])
+    if earlier and "wells" in notes and is_same_job(earlier, notes.get("settings_file")):
+        # Its wells were tied by another method, whose shifts it holds only as a digest.
+        logs = [f"{key}.{n}" for key in ("background", "wells.logs") for n in fit.background.given]
+        incidental |= set(logs) - {f"background.{name}" for name in fit.background.volumes}
     variables = _variables(fit, units)
     return Contents(record, described | dict(notes), variables, statuses, batch_size, incidental)
 
 
+def is_same_job(store: Store, settings_text: str | None) -> bool:
+    return store.version > 1 and store.attributes.get("settings_file", "") == settings_text
+
+
+def _pulses(fit: TileFit) -> Float[np.ndarray, "traces length"]:
+    return np.asarray(fit.inversion.wavelets if fit.pulses is None else fit.pulses, float)
+
+
 def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
-    gathers, wavelets = fit.gathers, np.asarray(fit.inversion.wavelets, float)
+    gathers, wavelets = fit.gathers, _pulses(fit)
     lag = np.round(gathers.dt * (np.arange(wavelets.shape[1]) - wavelets.shape[1] // 2), 9)
     variables = {
         "time": Variable("time", {"units": "s", "long_name": "two-way time"}, gathers.time),
@@ -80,6 +106,8 @@ def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
         results[name] = Variable("gather time", labels)
         labels = {"units": unit, "long_name": f"posterior standard deviation of {name}"}
         results[f"{name}_std"] = Variable("gather time", labels)
+    for name in () if fit.background.is_uniform else fit.inversion.names:
+        results[f"{name}_background"] = Variable("gather time", {"units": units[name]})
     return variables | _long_settings(fit, units) | results
 
 
@@ -105,7 +133,7 @@ def _long_settings(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable
 
 def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
     """What format 1 lacks appears only where it is used, so that such stores still match."""
-    inversion, background, wavelets = fit.inversion, fit.background, fit.inversion.wavelets
+    inversion, background, wavelets = fit.inversion, fit.background, _pulses(fit)
     volumes = {name: _source(volume.traces) for name, volume in background.volumes.items()}
     later = {
         "rock": _rock(background),
@@ -115,6 +143,8 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "linear": inversion.linear,
         "align": fit.align,
         "residual": fit.keeps_residual,
+        "centred": fit.pulses is not None,
+        "krige": fit.kriging and fit.kriging.wells._choices() | {"reach": fit.kriging.reach},
     }
     return {
         "jaxrt": version("jaxrt"),

@@ -11,6 +11,7 @@ import scipy.signal
 from jaxtyping import Float
 
 import jaxrt as rt
+from inversion._calibration.wavelets import half_sample_earlier
 from inversion._data.checkshots import Checkshots
 from inversion._io.atomic import atomic_path
 from inversion._io.segy.stack import write_stack
@@ -72,7 +73,8 @@ class ExampleSurvey:
     Attributes:
         stacks: The near, mid and far stacks, at 10°, 22° and 34°, which their headers state.
         settings: The settings file of `jaxrt tie` and `jaxrt invert-gathers`.
-        medium: The true medium in m/s and kg/m³, of shape (inlines, crosslines, samples).
+        medium: The true medium in m/s and kg/m³, of shape (inlines, crosslines, samples). Each
+            sample is centred on its time, as `invert_survey` takes it with `centred=True`.
         wavelet: The true wavelet, at 4 ms and on the scale of the data.
         misties: For each well, how much later the seismic is than its checkshots say, in s.
     """
@@ -121,7 +123,9 @@ def write_example(
     top = _TOP - _RELIEF * np.exp(-(((u - 0.5) / 0.6) ** 2) - ((v - 0.45) / 0.28) ** 2)
     medium = rt.Isotropic(*_logs(beds, time, top[..., None], u[..., None] + v[..., None]))
     wavelet = 1e4 * np.asarray(rt.ricker(28, _DT, samples=31, phase=20), float)
-    data = np.asarray(rt.synthetic_gather(medium, list(_STACKS.values()), wavelet), float)
+    # As in field data, each reflection lies halfway between the times of its two samples.
+    data = rt.synthetic_gather(medium, list(_STACKS.values()), half_sample_earlier(wavelet))
+    data = np.asarray(data, float)
     own, shared = rng.normal(size=(2, *data.shape))
     noise = own + 0.7 * shared[..., :1, :]  # The stacks have some of it in common.
     noise = scipy.ndimage.convolve1d(noise, wavelet + 0.2e4 * scipy.signal.unit_impulse(31, "mid"))

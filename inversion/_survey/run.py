@@ -14,6 +14,7 @@ import jax
 import numpy as np
 
 import jaxrt as rt
+from inversion._calibration.wavelets import half_sample_earlier
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
 from inversion._data.traces import Traces
@@ -22,11 +23,14 @@ from inversion._fits.gathers.approximation import checked_against_exact
 from inversion._fits.gathers.fit import FREE, MAX_STEPS
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.section import measure_coupling
+from inversion._fits.gathers.shared_noise import MEASURED_GATHERS, measure_noise, with_noise
 from inversion._io.atomic import naming_a_full_disk
-from inversion._io.store.reading import PENDING
+from inversion._io.store.reading import PENDING, existing_store
 from inversion._io.store.writing import StoreWriter, open_for_run
 from inversion._statistics.coupling import Coupling
+from inversion._survey.alignment import Alignment
 from inversion._survey.background import SurveyBackground
+from inversion._survey.between_wells import BackgroundError, Kriging
 from inversion._survey.contents import contents_of
 from inversion._survey.horizons import Window
 from inversion._survey.tile_fit import TileFit
@@ -67,6 +71,9 @@ def invert_survey(
     derived: Sequence[str] = (),
     residual: bool = False,
     notes: Mapping[str, Any] | None = None,
+    centred: bool = False,
+    krige: WellBackground | None = None,
+    krige_range: float | None = None,
 ) -> dict[str, int]:
     """Run `fit_gather` on every gather, into a Zarr store that `xarray.open_zarr` opens.
 
@@ -79,12 +86,13 @@ def invert_survey(
         gathers: From `read_gathers`. A trace that holds only zeros counts as dead.
         store: The folder to write.
         background: A medium or rock on the gathers' time axis: one, one for each gather, or a
-            `WellBackground`.
+            `WellBackground`, whose error between the wells is added to the standard deviations.
         wavelet: As for `fit_gather`.
         volumes: For any fields of the background, a stack from `read_gathers` that replaces it.
             Traces are matched by location, and interpolated in time.
         free: As for `fit_gather`, but without the scale.
-        sigma: As for `fit_gather`, but the same for every gather.
+        sigma: As for `fit_gather`, but the same for every gather. None measures one noise on
+            gathers from all over the survey.
         prior: As for `fit_gather`, but the same for every gather.
         forward: As for `fit_gather`.
         max_steps: As for `fit_gather`.
@@ -103,6 +111,13 @@ def invert_survey(
         derived: Any of "ip", "is", "vp_vs" and "poisson", to store with their standard deviations.
         residual: Store the data less the prediction too.
         notes: JSON values to keep among the attributes of a new store.
+        centred: Take each sample of the medium as centred on its time, so that results from field
+            data line up with logs. Give the wavelet with its true time zero, such as a tie's
+            `pulse`. False keeps to `synthetic_gather`, in which a sample begins at its time.
+        krige: A `WellBackground` of the wells' measured logs, unsmoothed and with their gaps. What
+            the result misses of them is kriged along its horizons, and added.
+        krige_range: The distance in traces over which the correlation of that falls by a factor e.
+            None measures it on the stacks.
 
     Returns:
         The number of gathers that have each status. Those of other processes may be `pending`.
@@ -128,12 +143,20 @@ def invert_survey(
         raise ValueError("give window as (horizon, above, below), with the last two in seconds")
     if overwrite and jax.process_count() > 1:
         raise ValueError("several processes cannot overwrite a store; remove it first")
+    if not isinstance(krige, WellBackground | None):
+        raise ValueError("give krige the wells' measured logs, as a WellBackground")
+    if krige_range is not None and not 0 < krige_range < np.inf:
+        raise ValueError(f"krige_range must be a positive number of traces, not {krige_range}")
+    traces, pulses = Traces.at(gathers.theta, gathers.phi), None
+    if centred:
+        pulses = traces.wavelets(wavelet) * np.ones((traces.count, 1))
+        wavelet = half_sample_earlier(pulses)
     backgrounds = SurveyBackground(gathers, background, volumes or {})
     is_coupled = lateral is not False and lateral is not None and len(gathers) > 1
     hung = Window.hung_from(gathers, *window) if window else None
     inversion_about = partial(
         GatherInversion,
-        traces=Traces.at(gathers.theta, gathers.phi),
+        traces=traces,
         wavelet=wavelet,
         free=free,
         sigma=sigma,
@@ -149,27 +172,62 @@ def invert_survey(
     inversion.check_background()
     names = tuple(dict.fromkeys([derived] if isinstance(derived, str) else derived))
     names = tuple(name for name in names if name not in inversion.names)
+    fit = TileFit(gathers, backgrounds, inversion, hung, None, align, names, bool(residual), pulses)
+    begun, noise = existing_store(store), None
+    earlier = begun if begun and not overwrite and "model_version" not in begun.attributes else None
+    if earlier is None:
+        fit = replace(fit, alignment=Alignment.of(gathers, align) if align else None)
+        noise = _noise(replace(fit, window=None) if is_coupled else fit)
+        fit = replace(fit, inversion=with_noise(inversion, noise))
     # A dry run on an empty gather finds what has the wrong shape or name before a store exists.
-    empty = inversion.fit(np.full((1, len(gathers.theta), *inversion.background.shape), np.nan))
+    empty = fit.inversion.fit(np.full((1, traces.count, *inversion.background.shape), np.nan))
     for name in names:
         empty.derive(name)
-    fit = TileFit(gathers, backgrounds, inversion, hung, None, align, names, bool(residual))
+    if earlier is None or krige is not None:
+        alone = _with_wells(replace(fit, window=None) if is_coupled else fit, krige, krige_range)
+        fit = replace(alone, window=hung)
     if is_coupled:
         fit = _coupled(fit, None if lateral is True else lateral)
     labels = unit_labels(backgrounds.sample(), inversion.names, names, units or {})
-    contents = contents_of(fit, labels, int(batch_size), notes or {})
+    contents = contents_of(fit, labels, int(batch_size), notes or {}, noise, earlier)
     process = jax.process_index() if jax.process_count() > 1 else None
     share = partial(_own_batches, is_coupled=is_coupled)
     with (
         naming_a_full_disk(store, "free some space, and run again to resume"),
         open_for_run(Path(store), contents, overwrite, process, share) as writer,
     ):
+        if noise := writer.store.attributes.get("survey_noise"):  # As its first run measured it.
+            fit = replace(fit, inversion=with_noise(inversion, noise))
         if is_coupled:
             fit = replace(fit, coupling=Coupling.from_record(writer.store.record["lateral"]))
         if forward is not rt.exact and callable(forward) and "pending" in writer.store.counts():
             _check_approximation(fit, inversion_about)
         _run(fit, writer, progress, client)
         return writer.store.counts()
+
+
+def _noise(fit: TileFit) -> dict[str, Any] | None:
+    if fit.inversion.noise is not None:
+        return None
+    rows = np.unique(np.linspace(0, len(fit.gathers) - 1, MEASURED_GATHERS).astype(int))
+    return measure_noise(fit.inversion, *fit.inputs(rows))
+
+
+def _with_wells(fit: TileFit, logs: WellBackground | None, reach: float | None) -> TileFit:
+    if (wells := fit.background.wells) is not None:
+        row = len(fit.gathers) // 2
+        own, first = fit.background.logs(np.array(row)), fit.background.given
+        # Where a volume has a hole, any smooth log serves.
+        fixed = {n: np.where(np.isnan(own[n]), first[n], own[n]) for n in fit.background.volumes}
+
+        def resampled(values: np.ndarray) -> np.ndarray:
+            return fit.as_fitted(values, np.full(len(values), row))
+
+        error = BackgroundError.of(wells, row, fit.inversion, resampled, fixed)
+        fit = replace(fit, background_error=error)
+    if logs is None:
+        return fit
+    return replace(fit, kriging=Kriging.of(logs, fit.gathers, fit.results_at, reach))
 
 
 def _coupled(fit: TileFit, lateral: float | Sequence[float] | None) -> TileFit:

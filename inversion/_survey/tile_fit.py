@@ -9,24 +9,29 @@ import jaxrt as rt
 from inversion._calibration.alignment import align_stacks
 from inversion._data.gathers import Gathers
 from inversion._data.locations import MISSING
+from inversion._data.logs import logs_of
+from inversion._fits.derive import derive
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section import fit_coupled
 from inversion._statistics.coupling import Coupling
-from inversion._survey.background import Rows, SurveyBackground
+from inversion._survey.alignment import Alignment, live_gathers
+from inversion._survey.background import Rows, SurveyBackground, is_physical
+from inversion._survey.between_wells import BackgroundError, Covariance, Kriging
 from inversion._survey.horizons import Window
 from inversion._survey.tiles import Tile
 
 Data = Float[np.ndarray, "*gathers traces samples"]
 
 
-def observed(gathers: Gathers, rows: Rows, align: float) -> Data:
-    """Gathers as they are fitted: NaN for a hole or a trace of zeros, and aligned if need be."""
-    data = gathers[rows]
-    data[np.all((data == 0) | np.isnan(data), axis=-1) | (rows == MISSING)[..., None]] = np.nan
+def observed(gathers: Gathers, rows: Rows, align: float | Alignment) -> Data:
+    """Gathers as they are fitted. A limit in s, in place of an `Alignment`, aligns each alone."""
+    data = live_gathers(gathers, rows)
+    if isinstance(align, Alignment):
+        return align(data, rows)
     if align:
         is_sound = ~np.isinf(data).any(axis=(-2, -1))  # The others are left to be flagged.
-        data[is_sound] = align_stacks(data[is_sound], align / gathers.dt)[0]
+        data[is_sound] = align_stacks(data[is_sound], align / gathers.dt, lateral=0)[0]
     return data
 
 
@@ -38,6 +43,8 @@ class TileFit:
         window: What is stored of each trace. Gathers that are fitted alone are cut to it, and
             coupled ones are not, because the steps of a horizon would pass for faults.
         align: The largest shift between a gather's traces that is removed, in s.
+        pulses: The wavelets with their true time zero, if the fit's are half a sample earlier.
+        alignment: The shifts that are removed; None in a store that aligned each gather alone.
     """
 
     gathers: Gathers
@@ -48,6 +55,10 @@ class TileFit:
     align: float
     derived: tuple[str, ...]
     keeps_residual: bool
+    pulses: Float[np.ndarray, "traces length"] | None = None
+    alignment: Alignment | None = None
+    background_error: BackgroundError | None = None
+    kriging: Kriging | None = None
 
     def __call__(self, tile: Tile) -> tuple[Int[np.ndarray, " kept"], dict[str, np.ndarray]]:
         data, background = self.inputs(tile.rows)
@@ -57,7 +68,7 @@ class TileFit:
             fit = fit_coupled(self.inversion, data, self.coupling, background)
         arrays = {
             name: self._stored(values[tile.is_kept], tile.kept)
-            for name, values in self._along_time(fit, data).items()
+            for name, values in self._along_time(fit, data, tile.rows).items()
         }
         coverage = np.mean(~np.isnan(data), axis=(-2, -1))
         each = {
@@ -72,7 +83,7 @@ class TileFit:
 
     def inputs(self, rows: Rows) -> tuple[Data, rt.Medium | None]:
         """The data of some gathers, and their background unless it is that of `inversion`."""
-        data = observed(self.gathers, rows, self.align)
+        data = observed(self.gathers, rows, self.alignment or self.align)
         if self.background.is_uniform and not self._is_cut:
             return data, None
         logs = self.background.logs(np.where(rows == MISSING, rows.max(), rows))
@@ -81,8 +92,18 @@ class TileFit:
             data = np.where(
                 is_inside[:, None], np.take_along_axis(data, samples[:, None], -1), np.nan
             )
-            logs = {name: np.take_along_axis(log, samples, -1) for name, log in logs.items()}
-        return data, self.background.template.replace(**logs)
+        return data, self.background.template.replace(
+            **{name: self.as_fitted(log, rows) for name, log in logs.items()}
+        )
+
+    def as_fitted(self, logs: Float[np.ndarray, "*gathers samples"], rows: Rows) -> np.ndarray:
+        """From the gathers' time axis to that of their fits."""
+        return np.take_along_axis(logs, self._window(rows)[0], -1) if self._is_cut else logs
+
+    def results_at(self, rows: Rows) -> dict[str, np.ndarray]:
+        """The free fields of some gathers that are fitted alone, as they would be stored."""
+        found = self.inversion.fit(*self.inputs(rows)).parameters
+        return {name: self._stored(log, rows) for name, log in found.items()}
 
     @property
     def _is_cut(self) -> bool:
@@ -97,14 +118,40 @@ class TileFit:
         samples = np.clip(wanted, 0, len(self.gathers.time) - 1)
         return samples, samples == wanted
 
-    def _along_time(self, fit: GatherFit, data: Data) -> dict[str, np.ndarray]:
-        values, spreads = fit.parameters, fit.std
-        pairs = {name: (values[name], spreads[name]) for name in fit.names}
-        pairs |= {name: fit.derive(name) for name in self.derived}
+    def _along_time(self, fit: GatherFit, data: Data, rows: Rows) -> dict[str, np.ndarray]:
+        medium, covariance = self._with_wells(fit, np.where(rows == MISSING, rows.max(), rows))
+        values, spreads = logs_of(medium, "medium"), np.sqrt(np.einsum("...ii->i...", covariance))
+        pairs = {name: (values[name], std) for name, std in zip(fit.names, spreads, strict=True)}
+        pairs |= {name: derive(name, medium, fit.names, covariance) for name in self.derived}
         arrays = {"residual": data - fit.predicted} if self.keeps_residual else {}
         for name, (value, std) in pairs.items():
             arrays |= {name: value, f"{name}_std": std}
+        if not self.background.is_uniform:
+            arrays |= {f"{n}_background": x for n, x in logs_of(fit.background, "logs").items()}
         return {name: np.asarray(array, np.float32) for name, array in arrays.items()}
+
+    def _with_wells(self, fit: GatherFit, rows: Rows) -> tuple[rt.Medium, Covariance]:
+        """The result, kriged if need be, and its covariance with that of the background."""
+        medium, covariance = fit.medium, np.asarray(fit.covariance)
+
+        def fitted(logs: np.ndarray) -> np.ndarray:
+            return self.as_fitted(logs.reshape(*rows.shape, -1), rows)
+
+        if error := self.background_error:
+            factor = fitted(error.variance(rows.ravel()))
+            covariance = covariance + error.covariance(medium, fit.names, factor)
+        if self.kriging is None:
+            return medium, covariance
+        logs, kriged, shares = logs_of(medium, "medium"), {}, np.ones(covariance.shape[:-1])
+        for name, (change, share) in self.kriging(rows.ravel()).items():
+            field, change = medium.parameters[name], fitted(change)
+            kriged[name] = logs[name] * np.exp(change) if field.log else logs[name] + change
+            slope = np.exp(change) if field.log else 1
+            shares[..., fit.names.index(name)] = slope * np.sqrt(fitted(share))
+        is_sound = np.asarray(is_physical(self.background.template, logs | kriged))
+        shares = np.where(is_sound[..., None], shares, 1)
+        medium = medium.replace(**{n: np.where(is_sound, x, logs[n]) for n, x in kriged.items()})
+        return medium, covariance * shares[..., None] * shares[..., None, :]
 
     def _stored(self, values: Float[np.ndarray, "gathers *_ samples"], rows: Rows) -> np.ndarray:
         """On the gathers' time axis, with NaN outside the window."""

@@ -1,6 +1,6 @@
 """The figure by which a well tie is judged."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import jaxrt as rt
-from inversion._calibration.tie import WellTie
+from inversion._calibration.result import WellTie
 from inversion._data.logs import logs_of
 from inversion.plot import _style as style
 
@@ -36,6 +36,8 @@ def tie(
     name: str = "",
     units: Mapping[str, str] | None = None,
     figure: Figure | None = None,
+    flags: Mapping[tuple[str, str], ArrayLike] | None = None,
+    notes: Sequence[str] = (),
 ) -> dict[str, Axes]:
     """A well tie: logs, synthetic beside data, the shift, the wavelet, its phase, and spectra.
 
@@ -52,6 +54,8 @@ def tie(
         name: The well's name, for the title.
         units: Labels for `vp` and `rho`, if they are not m/s and kg/m3.
         figure: An empty figure to draw on.
+        flags: The `flags` of a well that was `checked` and then put in time, to mark on the logs.
+        notes: Lines to print under the figure, beside the tie's own doubts.
 
     Returns:
         The axes by name: "velocity", "density", "impedance", "synthetic", "data", "residual",
@@ -73,7 +77,8 @@ def tie(
     data, synthetic = (np.reshape(x, (-1, len(time))) for x in (observed, tie.synthetic))
     angles = np.broadcast_to(theta, tie.synthetic.shape[:-1]).ravel()
     dt, is_shared = time[1] - time[0], np.isfinite(data + synthetic)
-    axes = _panels(figure, name, tie)
+    axes = _panels(figure, name, tie, [*tie.doubts(dt), *notes])
+    _draw_flags(axes, flags or {}, time + dt * tie.shift)
     _draw_logs(
         axes, tie.logs, measured or tie.logs, time, {"vp": "m/s", "rho": "kg/m3", **(units or {})}
     )
@@ -87,7 +92,7 @@ def tie(
     axes["shift"].axvline(0, **style.GUIDE)
     reach = max(1.25 * np.abs(shift).max(), 1e3 * dt)
     axes["shift"].set(title="shift", xlabel="ms, + is later", xlim=(-reach, reach))
-    wavelets = np.broadcast_to(tie.wavelet, (*tie.synthetic.shape[:-1], tie.wavelet.shape[-1]))
+    wavelets = np.broadcast_to(tie.pulse, (*tie.synthetic.shape[:-1], tie.wavelet.shape[-1]))
     _draw_wavelets(axes, wavelets.reshape(len(data), -1), angles, dt)
     tied, made = (np.where(is_shared, x, 0)[:, first : last + 1] for x in (data, synthetic))
     _draw_spectra(axes["spectra"], tied, made, dt)
@@ -98,7 +103,7 @@ def tie(
     return axes
 
 
-def _panels(figure: Figure | None, name: str, tie: WellTie) -> dict[str, Axes]:
+def _panels(figure: Figure | None, name: str, tie: WellTie, notes: list[str]) -> dict[str, Axes]:
     if figure is None:
         from matplotlib import (
             pyplot,
@@ -116,8 +121,26 @@ def _panels(figure: Figure | None, name: str, tie: WellTie) -> dict[str, Axes]:
         ax.tick_params(labelsize="small")
     text = f"correlation {tie.correlation:.2f}, and {tie.validated:.2f} on data left out of the fit"
     text = ": ".join(filter(None, [style.literal(name), "POOR TIE" * bool(tie.is_poor), text]))
+    text += ", in reversed polarity" * tie.is_reversed
     figure.suptitle(text, color="C3" if tie.is_poor else "k", fontsize="x-large")
+    if notes:
+        figure.supxlabel("\n".join(map(style.literal, notes)), color="C3", fontsize="medium")
     return axes
+
+
+def _draw_flags(
+    axes: dict[str, Axes], flags: Mapping[tuple[str, str], ArrayLike], time: np.ndarray
+) -> None:
+    """Marks at the edge of a track, where the checks left something out."""
+    for track in ("velocity", "density"):
+        own = {key: x for key, x in flags.items() if (key[0] == "rho") == (track == "density")}
+        for number, (key, flag) in enumerate(own.items()):
+            if len(times := time[np.asarray(flag, bool)]):
+                ax, label = axes[track], style.literal(" ".join(key))
+                where = {"transform": ax.get_yaxis_transform(), "color": f"C{3 + number}"}
+                ax.plot(np.full(len(times), 0.04 + 0.06 * number), times, "x", label=label, **where)
+        if track == "density" and axes[track].lines:
+            axes[track].legend(fontsize="small", loc="upper center", handlelength=0.6)
 
 
 def _draw_logs(

@@ -230,6 +230,17 @@ class Curves:
                 columns[found[0]] = found[1]
         return columns
 
+    def rivals(self, column: int, quantity: str) -> tuple[str, ...]:
+        """The names of the other columns that hold this quantity, with other values."""
+        ours = self.meanings[column]
+        return tuple(
+            self.names[other]
+            for other in self.numeric
+            if other != column and (theirs := self.meanings[other])
+            if theirs.quantity == quantity and self._is_filled(other)
+            if not (ours and self._agree(column, other, ours, theirs))
+        )
+
     def of_one(self, what: str, name: str | None, named: Choices) -> "Curves":
         """The rows of one well, or of one horizon, in a table that may hold several."""
         taken = [self.named(choice) for choice in named.values() if choice is not None]

@@ -103,6 +103,14 @@ class Store:
         return np.full(batch.stop - batch.start, PENDING, np.int8) if status is None else status
 
 
+def existing_store(path: str | os.PathLike[str]) -> Store | None:
+    """None if there is no store, or one that cannot be opened."""
+    try:
+        return Store(path)
+    except (ValueError, OSError):
+        return None
+
+
 def with_every_chunk(array: Any) -> Any:
     """Zarr would leave out a chunk that holds only the fill value, and it would look lost."""
     return array.with_config({"write_empty_chunks": True})

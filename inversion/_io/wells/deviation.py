@@ -83,7 +83,8 @@ def read_deviation(
         with _blaming(path):
             survey = Deviation(md[rows], tvd[rows], elevation)
         _check_start(file.path, survey)
-        return survey if angles is None else _with_angles(file.path, survey, angles[:, rows])
+        survey = survey if angles is None else _with_angles(file.path, survey, angles[:, rows])
+        return survey if "azimuth" in found else replace(survey, azimuth=None)
     if angles is None:
         raise ValueError(
             f"{path}: the survey is in depth below sea level and starts at {np.nanmin(md):g} m; "
@@ -98,7 +99,7 @@ def read_deviation(
         survey = Deviation(md, tvd, elevation, inclination=inclination, azimuth=azimuth)
     check_first_station(md, inclination, f"{path}: ")
     _check_start(file.path, survey)
-    return survey
+    return survey if "azimuth" in found else replace(survey, azimuth=None)
 
 
 def _check_start(path: str, survey: Deviation) -> None:

@@ -10,8 +10,10 @@ import numpy as np
 
 import jaxrt as rt
 from inversion._data.deviation import Deviation, extended
+from inversion._data.log_checks import impossible
 from inversion._data.well import Well
-from inversion._io.columns.curves import TIMES, Choices, Curves, check_keys, read_curves
+from inversion._io.account import doubt
+from inversion._io.columns.curves import TIMES, Choices, Curve, Curves, check_keys, read_curves
 from inversion._io.columns.nulls import Values, without_nulls
 from inversion._io.columns.times import way_of
 from inversion._io.wells.depths import DEPTHS, Depths, check_hole, depth_curves, in_metres
@@ -87,6 +89,9 @@ def read_well(
     order = np.argsort(index, kind="stable")[: np.isfinite(index).sum()]
     elastic = {name: values[order] for name, values in elastic.items()}
     _warn_of_gaps(file.path, {name: elastic[name] for name in logs}, len(index) - len(order))
+    rivals = {name: found for name in logs if (found := file.rivals(columns[name], name))}
+    for name, curve in logs.items():
+        _doubt_values(curve, elastic[name], () if name in curves else rivals.get(name, ()))
 
     others = {}
     for column in file.numeric:
@@ -101,6 +106,7 @@ def read_well(
         time=None if time is None else time[order],
         curves=others,
         name=file.header.well,
+        rivals=rivals,
         **_path_down(file, depths, deviation),
     )
 
@@ -161,6 +167,16 @@ def _path_down(
         found |= {"tvd": survey.vertical_depth(depths.md), "datum": "rig", "elevation": elevation}
         check_hole(file.path, depths.md, found["tvd"])
     return found
+
+
+def _doubt_values(curve: Curve, log: Values, rivals: tuple[str, ...]) -> None:
+    """A curve with values that its rock cannot have may be the raw one of several."""
+    if rivals and len(found := log[impossible(curve.kind, log)]):
+        unit = "kg/m3" if curve.kind == "rho" else "m/s"
+        problem = f"{curve.name} has {len(found)} impossible values, such as {found[0]:.0f} {unit}"
+        choice = f"curves={{{curve.kind!r}: {rivals[0]!r}}}"
+        remedy = f"the file also has {' and '.join(rivals)}, chosen by {choice}"
+        doubt(curve.path, problem, f"Well.checked leaves them out, and {remedy}")
 
 
 def _warn_of_gaps(path: str, logs: dict[str, np.ndarray], dropped: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 import jaxrt as rt
-from inversion._calibration.background import smooth_logs
+from inversion._calibration.background import smooth_logs, smooth_where_logged
 from inversion._data.gathers import Gathers
 from inversion._data.locations import LOCATION_WORDS
 from inversion._data.logs import logs_of
@@ -29,7 +29,13 @@ _NULL = -999
 
 
 class Backgrounds:
-    """Logs from a file or from wells, in which numbers and volumes replace any fields."""
+    """Logs from a file or from wells, in which numbers and volumes replace any fields.
+
+    Attributes:
+        holds_ends: Whether a well's last values count beyond its logs, as up to version 0.2.
+    """
+
+    holds_ends = False
 
     def __init__(self, settings: SettingsFile, survey: Gathers) -> None:
         self._settings, self._survey, table = settings, survey, settings.background
@@ -67,24 +73,49 @@ class Backgrounds:
         with self._settings.source.blame("background"):
             if inside[0][0].row is None:
                 raise ValueError("no well has a place in the survey; give its inline and crossline")
-            logs = [self._medium(gathers.time, tied, tied[0].row) for tied in inside]
-            words = self._survey.locations
-            places = [{word: float(words[word][well.row]) for word in words} for well, _ in inside]
-            return WellBackground(gathers, logs, places, self._horizons)
+            logs = [self._where_logged(gathers.time, tied) for tied in inside]
+            return self.along_horizons(gathers, [well for well, _ in inside], logs)
 
-    def blind(self, well: SurveyWell, others: Sequence[Tied]) -> rt.Medium | None:
-        """At a well, without its logs; None if no other well can give it."""
-        if not self.uses_wells:
-            return self._medium(well.time, None, well.row)
-        if well.row is None or all(other.row is None for other, _ in others):
-            return None
+    def along_horizons(
+        self, gathers: Gathers, wells: Sequence[SurveyWell], logs: Sequence[rt.Medium]
+    ) -> WellBackground:
+        words = self._survey.locations
+        places = [{word: float(words[word][well.row]) for word in words} for well in wells]
+        return WellBackground(gathers, logs, places, self._horizons)
+
+    def near(self, well: SurveyWell) -> tuple[Gathers, int]:
+        """A few gathers, so that horizons are not looked up for all; and the well's among them."""
         words: Any = {w: [self._survey.locations[w][well.row]] * 2 for w in LOCATION_WORDS[:3]}
-        near = self._survey.select(**words)  # Horizons are not looked up for the whole survey.
+        near = self._survey.select(**words)
+        return near, (well.row or 0) if len(near) == len(self._survey) else 0
+
+    def blind(
+        self, well: SurveyWell, others: Sequence[Tied]
+    ) -> tuple[rt.Medium | None, WellBackground | None]:
+        """At a well without its logs, or None if no other well can give it; and its source."""
+        if not self.uses_wells:
+            return self._medium(well.time, None, well.row), None
+        if well.row is None or all(other.row is None for other, _ in others):
+            return None, None
+        near, row = self.near(well)
         found = self.over(near, others)
-        row = well.row if len(near) == len(self._survey) else 0
         medium = found[row] if isinstance(found, WellBackground) else found
-        logs = logs_of(medium, "the background") | self._volume_logs(well.row)
-        return medium.replace(**_resampled(logs, self._survey.time, well.time))
+        logs = logs_of(medium, "the background") | self.volume_logs(well.row)
+        medium = medium.replace(**resampled(logs, self._survey.time, well.time))
+        return medium, found if isinstance(found, WellBackground) else None
+
+    def _where_logged(self, time: Time, tied: Tied) -> rt.Medium:
+        (well, logs), held = tied, self._medium(time, tied, tied[0].row)
+        if self.holds_ends:
+            return held
+        smooth = smooth_where_logged(
+            logs, (self._settings.background.smooth or 0) / self._survey.dt
+        )
+        own = resampled(logs_of(smooth, "the background"), well.time, time, np.nan)
+        stated = self._settings.fields
+        return held.replace(
+            **{n: x for n, x in own.items() if n in held.parameters.keys() - stated}
+        )
 
     def _medium(self, time: Time, tied: Tied | None, row: int | None) -> rt.Medium:
         kind, values = self._settings.type, dict[str, Any]()
@@ -95,7 +126,7 @@ class Backgrounds:
                     values[name] = value
                 elif name not in self.volumes:
                     values[name] = np.full((len(time), *np.shape(value)), value)
-            values |= _resampled(self._volume_logs(row), self._survey.time, time)
+            values |= resampled(self.volume_logs(row), self._survey.time, time)
             if "vp" in values and "vs" in kind.required and _unseen(self._survey):
                 values.setdefault("vs", values["vp"] / 2)
             if missing := [name for name in kind.required if name not in values]:
@@ -132,9 +163,9 @@ class Backgrounds:
         if (smooth := self._settings.background.smooth) is not None:
             with self._settings.source.blame("background", "smooth"):
                 medium = smooth_logs(medium, smooth / self._survey.dt)
-        return _resampled(logs_of(medium, "the background"), own, time)
+        return resampled(logs_of(medium, "the background"), own, time)
 
-    def _volume_logs(self, row: int | None) -> dict[str, np.ndarray]:
+    def volume_logs(self, row: int | None) -> dict[str, np.ndarray]:
         """At a gather, or else at the first where they are sound."""
         logs = dict[str, np.ndarray]()
         for number in range(len(self._survey)) if row is None else [row]:
@@ -150,8 +181,10 @@ def _unseen(survey: Gathers) -> list[str]:
     return [] if survey.theta.any() else ["vs"]
 
 
-def _resampled(logs: dict[str, np.ndarray], own: Time, time: Time) -> dict[str, np.ndarray]:
-    """The ends are continued at their last values."""
+def resampled(
+    logs: dict[str, np.ndarray], own: Time, time: Time, beyond: float | None = None
+) -> dict[str, np.ndarray]:
+    """The ends are continued at their last values, or by `beyond`."""
     if np.array_equal(own, time):
         return logs
-    return {name: np.interp(time, own, log) for name, log in logs.items()}
+    return {name: np.interp(time, own, log, beyond, beyond) for name, log in logs.items()}

@@ -1,15 +1,16 @@
 """The wavelet, the noise and the prior: as the settings state them, or else as the wells show."""
 
-import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 import jaxrt as rt
-from inversion._calibration.tie import WellTie, pooled_noise, tie_wells
+from inversion._calibration.result import TieWarning, WellTie, pooled_noise
+from inversion._calibration.tie import WellError, tie_wells
 from inversion._data.gathers import Gathers
 from inversion._data.logs import logs_of
 from inversion._io.settings_file import SettingsFile
@@ -20,24 +21,6 @@ from inversion._survey.job.wells import SurveyWell
 
 # So many missing samples between two wells keep them out of each other's time correlation.
 _GAP = 16
-_CLEARLY_LESS = 0.8
-_SHORT_LOGS = 3  # In lengths of the wavelet.
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """`is_stated` if the settings give both the wavelet's scale and the noise."""
-
-    wavelet: np.ndarray
-    sigma: GatherNoise | None
-    prior: GatherPrior | None
-    ties: list[WellTie] = field(default_factory=list)
-    is_stated: bool = False
-
-    @property
-    def is_poor(self) -> bool:
-        """Whether there are wells, and none of them ties."""
-        return bool(self.ties) and all(tie.is_poor for tie in self.ties)
 
 
 @dataclass(frozen=True)
@@ -54,25 +37,11 @@ class Calibrator:
     wavelet: np.ndarray | None
     free: Sequence[str]
 
-    def __call__(self, wells: Sequence[SurveyWell]) -> Calibration:
-        table, sigma, prior = self.settings.wavelet, self.stated_noise(), self.stated_prior()
-        if not wells:
-            if self.wavelet is None:
-                place = self.settings.source.place("wavelet", "estimate")
-                raise ValueError(f"{place}: a wavelet is estimated at a [well]; add one")
-            return Calibration(self.wavelet, sigma, prior)
-        theta, phi = self.survey.theta, self.survey.phi
-        with self.settings.source.blame(*next(iter(self.settings.wells))):
-            ties = self._ties(wells)
-            prior = prior or self._measured_prior(wells, ties)
-        measured = Calibration(ties[0].wavelet, pooled_noise(ties, theta, phi), prior, ties)
-        scaled = None if table.scale is None else self.wavelet
-        if scaled is not None and sigma is not None:
-            return Calibration(scaled, sigma, prior, ties, is_stated=True)
-        if measured.is_poor:  # Only the tie's wavelet and noise together keep the fit from harm.
-            return measured
-        wavelet = measured.wavelet if scaled is None else scaled
-        return Calibration(wavelet, sigma or measured.sigma, prior, ties)
+    def __call__(self, wells: Sequence[SurveyWell]) -> "Calibration":
+        if not wells and self.wavelet is None:
+            place = self.settings.source.place("wavelet", "estimate")
+            raise ValueError(f"{place}: a wavelet is estimated at a [well]; add one")
+        return Calibration(self, wells)
 
     def stated_noise(self) -> GatherNoise | None:
         with self.settings.source.blame("noise"):
@@ -84,72 +53,109 @@ class Calibrator:
         with self.settings.source.blame("prior"):
             return GatherPrior(table.std, pairs, table.time_correlation) if table.given() else None
 
-    def _ties(self, wells: Sequence[SurveyWell]) -> list[WellTie]:
-        """Shifted, unless the wells predict the data better where they are."""
-        limits = [well.max_shift / self.survey.dt for well in wells]
-        ties, messages = self._tie(wells, limits)
-        if any(limits):
-            unmoved, others = self._tie(wells, [0] * len(wells))
-            # An estimated wavelet hides a delay, which would leave the background too early.
-            margin = _CLEARLY_LESS if self.wavelet is None else 1
-            if _unexplained(unmoved) < margin * _unexplained(ties):
-                ties, messages = unmoved, others
-        for message in messages:
-            if "tie is poor" not in message:  # The commands say that in their summaries.
-                name = re.sub(r"^well (\d+)", lambda found: wells[int(found[1]) - 1].name, message)
-                warnings.warn(name, stacklevel=1)
-        return ties
 
-    def _tie(
-        self, wells: Sequence[SurveyWell], max_shift: Sequence[float]
-    ) -> tuple[list[WellTie], list[str]]:
-        table = self.settings.wavelet
-        length = (table.estimate or 0) if self.wavelet is None else self.wavelet.shape[-1]
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            ties = tie_wells(
-                [_to_tie(well, length) for well in wells],
-                self.survey.theta,
-                self.wavelet,
-                self.survey.phi,
-                length=table.estimate,
-                max_shift=max_shift,
-                # A scale that the file states holds at every angle, so the noise is measured so.
-                by_angle=table.by_angle and table.scale is None,
-                by_stack=table.by_stack,
-                forward=getattr(rt, self.settings.fit.method),
-            )
-        return ties, [str(warning.message) for warning in caught]
+@dataclass(frozen=True)
+class Calibration:
+    """Each part is measured when it is first needed, so a resumed run can put in its store's."""
 
-    def _measured_prior(
-        self, wells: Sequence[SurveyWell], ties: Sequence[WellTie]
-    ) -> GatherPrior | None:
-        pairs = list(zip(wells, ties, strict=True))
-        logs = _end_to_end([tie.move(well.measured) for well, tie in pairs])
-        if not (logged := [name for name in self.free if name in logs.parameters]):
-            return None
-        smooth = _end_to_end([self.backgrounds.at_well(well, tie.logs) for well, tie in pairs])
-        return _with_usual_correlations(GatherPrior.from_well(logs, smooth, logged), smooth, logged)
+    calibrator: Calibrator
+    wells: Sequence[SurveyWell]
 
+    def with_known(self, **parts: Any) -> "Calibration":
+        known = replace(self)
+        vars(known).update(vars(self) | parts)
+        return known
 
-def _to_tie(well: SurveyWell, length: int) -> tuple[np.ndarray, rt.Medium]:
-    """A tie leaves out half a wavelet at each end of the logs, which short ones cannot spare.
+    @property
+    def is_centred(self) -> bool:
+        stated = self.calibrator.settings.fit.centred
+        return self.wells[0].is_centred if self.wells else bool(stated)
 
-    Those are held at their last values, and are tied to the data from one end to the other.
-    """
-    logs = logs_of(well.logs, "logs")
-    known = np.flatnonzero(~np.isnan(list(logs.values())).any(axis=0))
-    if not len(known) or np.ptp(known) > _SHORT_LOGS * length:
-        return well.observed, well.logs
-    samples = np.arange(len(well.time))
-    nearest = np.clip(samples, known[0], known[-1])
-    held = well.logs.replace(**{name: log[nearest] for name, log in logs.items()})
-    return np.where(nearest == samples, well.observed, np.nan), held
+    @property
+    def is_poor(self) -> bool:
+        """Whether there are wells, and none of them ties."""
+        return bool(self.ties) and all(tie.is_poor for tie in self.ties)
 
+    @cached_property
+    def is_stated(self) -> bool:
+        """Whether the settings give both the wavelet's scale and the noise."""
+        settings = self.calibrator.settings
+        return settings.wavelet.scale is not None and bool(settings.noise.given())
 
-def _unexplained(ties: Sequence[WellTie]) -> float:
-    """The share of the data's power that validation leaves, summed over the wells."""
-    return sum(1 - tie.validated**2 for tie in ties)
+    @property
+    def has_stated_scale(self) -> bool:
+        return self.calibrator.settings.wavelet.scale is not None and self._may_use_stated
+
+    @property
+    def has_stated_noise(self) -> bool:
+        return bool(self.calibrator.settings.noise.given()) and self._may_use_stated
+
+    @property
+    def _may_use_stated(self) -> bool:
+        """After a poor tie, only its wavelet and its noise together keep the fit from harm."""
+        return self.is_stated or not self.is_poor
+
+    @cached_property
+    def wavelet(self) -> np.ndarray:
+        """With its true time zero."""
+        if self.has_stated_scale or not self.wells:
+            return np.asarray(self.calibrator.wavelet)
+        return self.ties[0].pulse
+
+    @cached_property
+    def sigma(self) -> GatherNoise | None:
+        if self.has_stated_noise or not self.wells:
+            return self.calibrator.stated_noise()
+        return pooled_noise(self.ties, self.calibrator.survey.theta, self.calibrator.survey.phi)
+
+    @cached_property
+    def prior(self) -> GatherPrior | None:
+        calibrator = self.calibrator
+        if (stated := calibrator.stated_prior()) or not self.wells:
+            return stated
+        pairs = list(zip(self.wells, self.ties, strict=True))
+        with calibrator.settings.source.blame(*self.wells[0].place):
+            logs = _end_to_end([tie.move(well.measured) for well, tie in pairs])
+            if not (logged := [name for name in calibrator.free if name in logs.parameters]):
+                return None
+            smooth = _end_to_end([calibrator.backgrounds.at_well(w, tie.logs) for w, tie in pairs])
+            found = GatherPrior.from_well(logs, smooth, logged)
+        return _with_usual_correlations(found, smooth, logged)
+
+    @cached_property
+    def ties(self) -> list[WellTie]:
+        if not self.wells:
+            return []
+        settings, survey = self.calibrator.settings, self.calibrator.survey
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", TieWarning)  # The summaries say it, with names.
+                ties = tie_wells(
+                    [(well.observed, well.logs) for well in self.wells],
+                    survey.theta,
+                    self.calibrator.wavelet,
+                    survey.phi,
+                    length=settings.wavelet.estimate,
+                    max_shift=[well.max_shift / survey.dt for well in self.wells],
+                    # A stated scale holds at every angle, so the noise is measured so.
+                    by_angle=settings.wavelet.by_angle and settings.wavelet.scale is None,
+                    by_stack=settings.wavelet.by_stack,
+                    forward=getattr(rt, settings.fit.method),
+                    centred=self.is_centred,
+                )
+        except WellError as error:
+            well = self.wells[error.well]
+            with settings.source.blame(*well.place):
+                raise ValueError(f"{well.name}: {error.problem}") from None
+        except ValueError:
+            with settings.source.blame("wavelet"):
+                raise
+        # A wavelet and times that were fitted at a well cannot be validated there again.
+        earlier = [settings.wells[well.place].validated for well in self.wells]
+        return [
+            tie if figure is None else replace(tie, validated=min(figure, tie.validated))
+            for tie, figure in zip(ties, earlier, strict=True)
+        ]
 
 
 def _with_usual_correlations(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from inversion._calibration.tie import WellTie
+from inversion._io.schema import Table
 from inversion._io.settings_output import write_settings
 from inversion._io.wavelets import write_wavelet
 from inversion._io.wells import write_checkshots
@@ -15,6 +16,7 @@ from inversion._survey.job.reading import Job
 from inversion._survey.job.wells import SurveyWell
 
 WAVELET, SETTINGS = "wavelet.csv", "tied.toml"
+TABLE, FIGURE = "_time_depth.csv", ".png"  # These follow the name of a well.
 
 
 def file_stems(job: Job) -> list[str]:
@@ -25,15 +27,36 @@ def file_stems(job: Job) -> list[str]:
     return [f"{stem}_{number}" for number, stem in enumerate(stems, start=1)]
 
 
+def check_outputs(job: Job, folder: Path) -> None:
+    """Refuse to write over a file that the job reads."""
+    settings, stems = job.settings, file_stems(job)
+    names = [WAVELET, SETTINGS, *(stem + end for stem in stems for end in (TABLE, FIGURE))]
+    tables = [settings.gathers, settings.background, settings.wavelet, *settings.wells.values()]
+    inputs = [Path(settings.source.path), *job.gathers.paths, *_paths_in(tables)]
+    for path in (folder / name for name in names):
+        if path.exists() and any(path.samefile(given) for given in inputs):
+            raise ValueError(f"{path}: the tie reads this, and would replace it; write elsewhere")
+
+
+def _paths_in(value: Any) -> list[Path]:
+    if isinstance(value, Table):
+        value = list(value.given().values())
+    if isinstance(value, list):
+        return [path for item in value for path in _paths_in(item)]
+    return [value] if isinstance(value, Path) else []
+
+
 def write_tie_files(job: Job, folder: Path) -> list[Path]:
     """The wavelet, a time-depth table for each well that has depths and, if one ties, settings."""
-    found, paths, wells = job.calibration, [folder / WAVELET], []
+    check_outputs(job, folder)
+    found, paths, wells, tied = job.calibration, [folder / WAVELET], [], job.tied_wells
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / SETTINGS).unlink(missing_ok=True)  # It would run with tables that are not its own.
     write_wavelet(paths[0], found.wavelet, job.gathers.dt, theta=job.gathers.theta)
-    for stem, table, (well, tie) in zip(
-        file_stems(job), job.settings.wells.values(), job.tied_wells, strict=True
-    ):
-        wells.append(table.given() | {"name": well.name})
-        if _write_time_depth(well, tie, path := folder / f"{stem}_time_depth.csv"):
+    for stem, (well, tie) in zip(file_stems(job), tied, strict=True):
+        settled = {"name": well.name, "validated": tie.validated, "head": well.head}
+        wells.append(job.settings.wells[well.place].given() | settled)
+        if _write_time_depth(well, tie, path := folder / (stem + TABLE)):
             paths.append(path)
             wells[-1] |= {"checkshots": path, "start": None, "max_shift": 0}
     if found.is_poor:  # With the wavelet stated, a later run could not tell that.
@@ -65,6 +88,6 @@ def _tables(job: Job, wells: list[dict[str, Any]], wavelet: Path) -> dict[str, A
         "wavelet": {"file": wavelet, "scale": 1},
         "noise": noise and dataclasses.asdict(noise),
         "prior": prior and vars(prior) | {"correlation": pairs},
-        "fit": settings.fit,
+        "fit": settings.fit.given() | {"centred": job.calibration.is_centred},
         "output": settings.output,
     }

@@ -1,19 +1,27 @@
 """How well each well is predicted when it is left out."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import jaxrt as rt
-from inversion._calibration.tie import WellTie
+from inversion._calibration.result import WellTie
+from inversion._calibration.wavelets import half_sample_earlier
 from inversion._data.traces import Traces
+from inversion._fits.derive import derive
 from inversion._fits.gathers.inversion import GatherInversion
+from inversion._survey.between_wells import BackgroundError
+from inversion._survey.job.backgrounds import Tied
+from inversion._survey.job.calibration import Calibration
 from inversion._survey.job.reading import Job
 from inversion._survey.job.wells import SurveyWell, elastic_logs
+from inversion._survey.well_background import WellBackground
 
 _LEAST_SAMPLES = 10
+_MOST_TIES = 8  # More wells than this are left out of the tie in so many groups.
 
 
 def leave_one_out(job: Job) -> list[dict[str, Any]]:
@@ -24,32 +32,49 @@ def leave_one_out(job: Job) -> list[dict[str, Any]]:
     """
     if len(job.wells) < 2:
         return []
+    scores, tied = {}, job.tied_wells
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # The tie of all wells has given them.
-        return [score for well, tie in job.tied_wells for score in _scores(job, well, tie)]
+        for group in range(min(len(tied), _MOST_TIES)):
+            kept = [number for number in range(len(tied)) if number % _MOST_TIES != group]
+            found = job.calibrator([job.wells[number] for number in kept])
+            try:
+                ties = dict(enumerate(job.calibration.ties)) | dict(
+                    zip(kept, found.ties, strict=True)
+                )
+                found = found.with_known(prior=found.prior)
+            except ValueError:  # The others' logs are too short to calibrate on.
+                continue
+            for number in range(group, len(tied), _MOST_TIES):
+                others = [(job.wells[n], tie.logs) for n, tie in ties.items() if n != number]
+                scores[number] = _scores(job, *tied[number], found, others)
+    return [score for number in sorted(scores) for score in scores[number]]
 
 
-def _scores(job: Job, well: SurveyWell, tie: WellTie) -> list[dict[str, Any]]:
-    calibrator, others = job.calibrator, [other for other in job.wells if other is not well]
-    try:
-        found = calibrator(others)
-    except ValueError:  # The others' logs are too short to calibrate on, so there is no score.
-        return []
-    moved = [(other, own.logs) for other, own in zip(others, found.ties, strict=True)]
-    blind = calibrator.backgrounds.blind(well, moved)
-    background = calibrator.backgrounds.at_well(well, tie.logs) if blind is None else blind
+def _scores(
+    job: Job, well: SurveyWell, tie: WellTie, found: Calibration, others: Sequence[Tied]
+) -> list[dict[str, Any]]:
+    backgrounds = job.calibrator.backgrounds
+    blind, between = backgrounds.blind(well, others)
+    background = backgrounds.at_well(well, tie.logs) if blind is None else blind
     noise, whole = found.sigma, job.calibration.sigma
     if noise and whole and whole.correlation_angle:  # Exactly zero would compile another program.
         noise = replace(noise, correlation_angle=max(noise.correlation_angle, 1e-6))
     options: dict[str, Any] = job.fit_options | {"sigma": noise, "prior": found.prior}
     traces = Traces.at(job.gathers.theta, job.gathers.phi)
-    fit = GatherInversion(background, traces, found.wavelet, **options).fit(well.observed)
+    wavelet = found.wavelet * np.ones((traces.count, 1)) if found.is_centred else found.wavelet
+    wavelet = half_sample_earlier(wavelet) if found.is_centred else wavelet
+    inversion = GatherInversion(background, traces, wavelet, **options)
+    fit = inversion.fit(well.observed)
+    covariance = fit.covariance
+    if blind is not None and backgrounds.uses_wells:
+        covariance = covariance + _background_error(job, well, between, inversion, fit.medium)
     truth, start = elastic_logs(tie.move(well.measured)), elastic_logs(background)
     is_live, scores = np.isfinite(well.observed).any(axis=0), []
     has_density = np.isfinite(truth["ip"]).sum() >= _LEAST_SAMPLES
     names = ["ip" if has_density else "vp", *["vp_vs"] * (not job.is_full_stack)]
     for name in (name for name in names if name in start):
-        value, std = fit.derive(_vp if name == "vp" else name)
+        value, std = derive(_vp if name == "vp" else name, fit.medium, fit.names, covariance)
         error, before = np.log(value / truth[name]), np.log(start[name] / truth[name])
         if (known := is_live & np.isfinite(error)).sum() >= _LEAST_SAMPLES:
             scores.append(
@@ -63,6 +88,36 @@ def _scores(job: Job, well: SurveyWell, tie: WellTie) -> list[dict[str, Any]]:
                 }
             )
     return scores
+
+
+def _background_error(
+    job: Job,
+    well: SurveyWell,
+    others: WellBackground | None,
+    inversion: GatherInversion,
+    medium: rt.Medium,
+) -> np.ndarray | float:
+    """Its covariance at the well. One other well cannot show it, so then the pair has to."""
+    backgrounds, time = job.calibrator.backgrounds, job.calibrator.survey.time
+    near, row = backgrounds.near(well)
+
+    def on_well(logs: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(well.time, time, log) for log in logs])
+
+    def measured(wells: WellBackground) -> BackgroundError | None:
+        return BackgroundError.of(wells, row, inversion, on_well, backgrounds.volume_logs(well.row))
+
+    if others and len(others._wells) > 1:
+        if not (error := measured(others)):
+            return 0.0
+        return error.covariance(
+            medium, inversion.names, on_well(error.variance(np.array([row])))[0]
+        )
+    pair = backgrounds.over(near, [(other, tie.logs) for other, tie in job.tied_wells])
+    if not isinstance(pair, WellBackground) or not (error := measured(pair)):
+        return 0.0
+    factor = 2 * np.linalg.norm(np.ptp(pair._wells, axis=0)) ** error.power
+    return error.covariance(medium, inversion.names, np.full(len(well.time), factor))
 
 
 def _vp(medium: rt.Medium) -> Any:
