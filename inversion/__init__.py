@@ -7,7 +7,7 @@ from inversion._calibration.alignment import align_stacks
 from inversion._calibration.background import smooth_logs
 from inversion._calibration.result import WellTie, pooled_noise
 from inversion._calibration.tie import tie_well, tie_wells
-from inversion._calibration.wavelets import statistical_wavelet
+from inversion._calibration.wavelets import statistical_wavelet, stretch_wavelet
 from inversion._data.checkshots import Checkshots
 from inversion._data.deviation import Deviation
 from inversion._data.gathers import Gathers
@@ -38,12 +38,14 @@ from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._statistics.protocols import Noise, Prior
+from inversion._survey.converted import ConvertedWaves
 from inversion._survey.example import ExampleSurvey, write_example
 from inversion._survey.run import invert_survey
 from inversion._survey.well_background import WellBackground
 
 __all__ = [
     "Checkshots",
+    "ConvertedWaves",
     "Convolution",
     "Deviation",
     "ExampleSurvey",
@@ -90,6 +92,7 @@ __all__ = [
     "smooth_logs",
     "solve",
     "statistical_wavelet",
+    "stretch_wavelet",
     "tie_well",
     "tie_wells",
     "write_checkshots",

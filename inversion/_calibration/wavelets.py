@@ -5,9 +5,11 @@ import scipy.linalg
 import scipy.signal
 from jaxtyping import Float
 
+import jaxrt as rt
 from inversion._calibration.regression import Trace, autocorrelation
 from inversion._data.spikes import loudest_event
-from jaxrt.extend import Reals, as_real
+from inversion._data.traces import Traces
+from jaxrt.extend import Reals, as_real, as_wavelet
 
 Wavelet = Float[np.ndarray, " length"]
 
@@ -93,3 +95,34 @@ def half_sample_earlier(wavelets: Reals) -> Float[np.ndarray, "... length"]:
     size = 4 * pulses.shape[-1]
     advance = np.exp(1j * np.pi * np.fft.rfftfreq(size))
     return np.fft.irfft(np.fft.rfft(pulses, size) * advance, size)[..., : pulses.shape[-1]]
+
+
+def stretch_wavelet(
+    wavelet: Reals, theta: Reals, medium: rt.Medium | None = None, phi: Reals = 0.0
+) -> Float[np.ndarray, "*angles length"]:
+    """The wavelet that moveout correction leaves at each angle.
+
+    It is w(s t), where s = v(0) cos θ / v(θ) is the vertical slowness over that of a vertical wave.
+    So it is the same at all times, and in isotropic rock 1/cos θ times as long.
+
+    Args:
+        wavelet: Before the correction, with time zero at its middle sample.
+        theta: The phase angles, in degrees.
+        medium: The rock above the reflectors, with one value for each field. None is isotropic.
+        phi: The azimuths, in degrees.
+
+    Examples:
+        >>> inv.stretch_wavelet(rt.ricker(30, 0.004, samples=21), [0, 60]).shape
+        (2, 41)
+    """
+    traces = Traces.at(theta, phi)
+    pulses, shares = np.asarray(as_wavelet(wavelet, traces.shape)), np.cos(np.radians(traces.theta))
+    if medium is not None:
+        if medium.shape:
+            raise ValueError("give one rock, such as the overburden just above the target")
+        speeds = rt.phase_velocity(medium, np.append(0, traces.theta), np.append(0, traces.phi))
+        shares = shares * np.asarray(speeds[0] / speeds[1:])
+    half = pulses.shape[-1] // 2
+    reach = int(np.ceil(half / max(shares.min(), 0.1) - 1e-6))
+    times = shares.reshape(*traces.shape, 1) * np.arange(-reach, reach + 1)
+    return np.sum(np.sinc(times[..., None] - np.arange(-half, half + 1)) * pulses[..., None, :], -1)

@@ -12,7 +12,8 @@ import numpy as np
 
 from inversion._cli import figures, survey_figures
 from inversion._cli.options import FILE, check_folder
-from inversion._fits.gathers.result import describe_doubts
+from inversion._data.gathers import Gathers
+from inversion._fits.gathers.result import describe_doubts, describe_rivals
 from inversion._io.segy.export import export_segy
 from inversion._io.store.reading import Store
 from inversion._solver.report import wrap
@@ -24,6 +25,7 @@ from inversion._survey.run import BATCH_SIZE
 from inversion._survey.workers import dask_client
 
 _DOUBTS = "exceeds_noise", "unexplained"
+_RIVAL = "rival_delta_chi_square"
 
 
 @click.command("invert-gathers")
@@ -101,6 +103,8 @@ def invert_gathers(
         "progress": not quiet,
     }
     try:
+        for line in _fold(job.gathers) * is_first:
+            click.echo(line)
         _report_wells(tied, announce, is_printed=is_first)
         announce(f"Preparing to fit {len(job.gathers)} gathers")
         with dask_client(workers, scheduler) as client:
@@ -118,8 +122,11 @@ def invert_gathers(
     if is_first:
         click.echo(f"{output}: " + ", ".join(f"{count} {name}" for name, count in counts.items()))
         flags = (store.read(name) if name in store.arrays else None for name in _DOUBTS)
-        for line in describe_doubts(*(np.nan_to_num(0 if x is None else x) for x in flags)):
-            click.echo(wrap(line))
+        lines = describe_doubts(*(np.nan_to_num(0 if x is None else x) for x in flags))
+        if _RIVAL in store.arrays and (rival := store.read(_RIVAL)) is not None:
+            lines += describe_rivals(rival)
+        for line in [*map(wrap, lines), *store.attributes.get("resolved", [])]:
+            click.echo(line)
     if "pending" in counts:
         click.echo("Another process stopped early; start them all again to resume.", err=True)
         raise SystemExit(1)
@@ -128,6 +135,19 @@ def invert_gathers(
     if "converged" not in counts:
         click.echo("No gather converged; check the wavelet's scale and the background.", err=True)
         raise SystemExit(1)
+
+
+def _fold(gathers: Gathers) -> list[str]:
+    """What the conversion of offsets leaves, at a few gathers."""
+    if gathers._conversion is None:
+        return []
+    fold = gathers.fold(np.unique(np.linspace(0, len(gathers) - 1, 8).astype(int)))
+    lines = ["Fold, in traces to a bin, and the share of the bins that have any:"]
+    for theta in np.unique(gathers.theta):
+        own = fold[:, gathers.theta == theta]
+        usual = np.median(own[own > 0]) if own.any() else 0
+        lines.append(f"{theta:7g}°{usual:6g}{np.mean(own > 0):7.0%}")
+    return lines
 
 
 def _announce(stage: str, is_shown: bool) -> None:

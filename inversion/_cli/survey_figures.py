@@ -1,13 +1,15 @@
 """The figures of `jaxrt tie` and `jaxrt invert-gathers`."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Int
 
 import inversion as inv
+import jaxrt as rt
 from inversion._calibration.tie import WellTie
+from inversion._cli import fracture_map
 from inversion._data.locations import Column
 from inversion._io.store.reading import Store
 from inversion._survey.job.inputs import unit_names
@@ -17,6 +19,7 @@ from inversion._survey.job.wells import SurveyWell, elastic_logs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAP_HEIGHT = 7
 _MOST_TRACES = 2000
 _MOST_LINES = 12
 _MOST_QUANTITIES = 2
@@ -61,7 +64,16 @@ def of_sections(job: Job, store: Store) -> "Figure":
     lines = [(next(iter(line.values()))[0], line) for line in by_line.values()][:_MOST_LINES]
     lines = lines or [(len(job.gathers) // 2, {})]
     quantities = _quantities(store, job.is_full_stack)
-    figure = Figure((9 * len(quantities), 4.5 * len(lines)), layout="constrained")
+    background = job.calibrator.backgrounds.over(
+        job.gathers, [(w, t.logs) for w, t in job.tied_wells]
+    )
+    background = background if isinstance(background, rt.Medium) else background[0]
+    height = _MAP_HEIGHT if fracture_map.intensity_fields(store, background) else 0
+    whole = Figure((9 * len(quantities), 4.5 * len(lines) + height), layout="constrained")
+    figure: Any = whole
+    if height:
+        above, figure = whole.subfigures(2, height_ratios=[height, 4.5 * len(lines)])
+        fracture_map.draw(store, background, above.subplots())
     ratios = [4, 1] * len(quantities)
     grid = figure.subplots(len(lines), len(ratios), sharey=True, width_ratios=ratios)
     for (row, logged), panels in zip(lines, grid.reshape(len(lines), -1, 2), strict=True):
@@ -87,7 +99,7 @@ def of_sections(job: Job, store: Store) -> "Figure":
         main.set_ylim(min(shown[-1] + reach, time[-1]), max(shown[0] - reach, time[0]))
     if job.calibration.is_poor:
         figure.suptitle("POOR TIE: do not interpret these sections", color="C3", fontsize="x-large")
-    return figure
+    return whole
 
 
 def _logs_on(time: np.ndarray, well: SurveyWell, tie: WellTie) -> dict[str, np.ndarray]:

@@ -1,8 +1,9 @@
 """The rock above the reflectors of a survey, and its offset gathers as angle gathers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -17,26 +18,20 @@ Time = Float[np.ndarray, " times"]
 _BATCH = 8  # One size of batch is compiled.
 
 
-class LogsByGather(Protocol):
-    """A field of the overburden that differs from place to place."""
-
-    def __getitem__(self, gathers: Int[np.ndarray, " gathers"]) -> Float[np.ndarray, "_ times"]: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Overburden:
     """On a time axis that ends with the samples of the files.
 
     Attributes:
         medium: With one value for each time.
-        varying: What replaces some of its fields, by the number of the gather in the files.
+        varying: Gives the logs that replace its own, for gathers by their numbers in the files.
         record: What tells it from another in a survey's store.
     """
 
     time: Time
     medium: rt.Medium
     record: Mapping[str, Any]
-    varying: Mapping[str, LogsByGather] = field(default_factory=dict)
+    varying: Callable[[Int[np.ndarray, " gathers"]], Mapping[str, np.ndarray]] | None = None
 
     def convert(
         self,
@@ -50,7 +45,7 @@ class Overburden:
         time, parts = self.time[self.time <= last], []
         for first in range(0, len(gathers), _BATCH):
             rows = np.minimum(first + np.arange(_BATCH), len(gathers) - 1)
-            logs = {name: logs[gathers[rows]] for name, logs in self.varying.items()}
+            logs = self.varying(gathers[rows]) if self.varying else {}
             medium = _down_to(self.medium, logs, len(time))
             parts.append(conversion(traces[rows], *geometry[:, rows], time, medium))
         data, fold = (np.concatenate(each)[: len(gathers)] for each in zip(*parts, strict=True))
@@ -83,7 +78,12 @@ def given_overburden(medium: rt.Medium, time: Time, count: int) -> Overburden:
     }
     first = medium.replace(**{name: log[0] for name, log in logs.items()})
     varying = {name: log for name, log in logs.items() if len(log) > 1}
-    return Overburden(time, first, {"overburden": {"type": type(medium).__name__} | logs}, varying)
+    record = {"overburden": {"type": type(medium).__name__} | logs}
+    return Overburden(time, first, record, partial(_rows_of, varying) if varying else None)
+
+
+def _rows_of(logs: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: log[rows] for name, log in logs.items()}
 
 
 def isotropic_overburden(velocity: Reals, time: Time, dt: float) -> Overburden:

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, WrapValidator, model_validator
 
@@ -37,9 +37,9 @@ FORMAT_VERSION = 1
 
 _METHODS = ("exact", "first_order", "linearized", "aki_richards", "shuey", "fatti", "ruger")
 _WAVELET_SOURCES = {
-    "ricker": ("phase", "samples", "scale"),
-    "ormsby": ("phase", "samples", "scale"),
-    "file": ("origin", "scale", "columns", "units"),
+    "ricker": ("phase", "samples", "scale", "stretch"),
+    "ormsby": ("phase", "samples", "scale", "stretch"),
+    "file": ("origin", "scale", "columns", "units", "stretch"),
     "statistical": ("phase", "scale"),
     "estimate": ("by_stack",),
 }
@@ -106,6 +106,9 @@ class GathersTable(Table):
     theta: Numbers | None = None
     phi: Numbers | None = None
     velocity: Numbers | None = None
+    overburden: dict[str, Any] | None = None
+    correct: Names | None = None
+    width: NotNegative | None = None
     angle_scale: Number = 1.0
     dt: Number | None = None
     endian: Name | None = None
@@ -156,6 +159,10 @@ class BackgroundTable(Table):
     header_bytes: _HeaderBytes = {}
 
 
+class OverburdenTable(BackgroundTable):
+    rms: Switch = False
+
+
 class WaveletTable(Table):
     ricker: Number | None = None
     ormsby: (
@@ -175,6 +182,7 @@ class WaveletTable(Table):
     units: dict[str, Word] | None = None
     by_angle: Switch = True
     by_stack: Switch | None = None
+    stretch: Switch = False
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -187,6 +195,36 @@ class WaveletTable(Table):
         for key in self.given():
             if key not in (source, "by_angle", *_WAVELET_SOURCES[source]):
                 raise Mistake(key, f"{key} has no effect with {source}; remove it")
+        return self
+
+
+_EventTime = Annotated[NotNegative | HorizonFile, remedy("write a time in s, or a horizon's file")]
+
+
+class EventTable(Table):
+    pp: _EventTime
+    ps: _EventTime
+
+
+class ConvertedTable(Table):
+    radial: OneOrMore[File] = []
+    transverse: OneOrMore[File] = []
+    theta: Numbers | None = None
+    phi: Numbers | None = None
+    wavelet: WaveletTable
+    sigma: Positive | None = None
+    event: EventTable | None = None
+    registered: Switch = False
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not (self.radial or self.transverse):
+            raise ValueError('give the PS stacks, as in radial = ["ps_near.sgy", "ps_far.sgy"]')
+        if self.registered == (self.event is not None):
+            raise ValueError(
+                "give event = {pp = SECONDS, ps = SECONDS} for stacks in PS time, or else "
+                "registered = true for stacks in PP time"
+            )
         return self
 
 
@@ -241,10 +279,32 @@ class _Tables(Table, title="table"):
     wells: OneOrMore[WellTable] = []
     background: dict[str, Any]
     wavelet: WaveletTable
+    converted: ConvertedTable | None = None
     noise: NoiseTable = NoiseTable()
     prior: PriorTable = PriorTable()
     fit: FitTable = FitTable()
     output: OutputTable = OutputTable()
+
+
+class MediumTable(NamedTuple):
+    """A table that describes a medium, with the numbers, options and volumes of its type."""
+
+    table: Any
+    type: MediumType
+    fields: dict[str, Any]
+
+    @classmethod
+    def read(
+        cls, file: TomlFile, entries: dict[str, Any], base: Any, number: Any, *place: str
+    ) -> "MediumTable":
+        with file.blame(*place):
+            kind, entries = MediumType.of(entries)
+        field = Annotated[number, WrapValidator(_number_or_volume)]
+        schema = kind.schema(base, field, {} if number is Numbers else entries, True)
+        table = file.validated(schema, entries, *place)
+        return cls(
+            table, kind, {k: v for k, v in table.given().items() if k not in base.model_fields}
+        )
 
 
 @dataclass(frozen=True)
@@ -264,6 +324,8 @@ class SettingsFile:
     type: MediumType
     fields: dict[str, Any]
     wavelet: WaveletTable
+    overburden: MediumTable | None
+    converted: ConvertedTable | None
     noise: NoiseTable
     prior: PriorTable
     fit: FitTable
@@ -280,19 +342,19 @@ def read_settings(
     if tables.well and tables.wells:
         raise ValueError(f"{file.place('well')}: open every well with [[wells]]")
     key, wells = ("well", tables.well) if tables.well else ("wells", tables.wells)
-    with file.blame("background"):
-        kind, entries = MediumType.of(tables.background)
-    field = Annotated[Number, WrapValidator(_number_or_volume)]
-    background = file.validated(
-        kind.schema(BackgroundTable, field, entries, True), entries, "background"
-    )
+    background, overburden = tables.background, tables.gathers.overburden
+    table, kind, fields = MediumTable.read(file, background, BackgroundTable, Number, "background")
+    if overburden is not None and tables.gathers.velocity is not None:
+        raise ValueError(f"{file.place('gathers', 'velocity')}: give it or an overburden, not both")
+    place = "gathers", "overburden"
     return SettingsFile(
         source=file,
         wells={(key, number): well for number, well in enumerate(wells)},
-        background=background,
+        background=table,
         type=kind,
-        fields={
-            k: v for k, v in background.given().items() if k not in BackgroundTable.model_fields
-        },
+        fields=fields,
+        overburden=None
+        if overburden is None
+        else MediumTable.read(file, overburden, OverburdenTable, Numbers, *place),
         **{name: table for name, table in tables if name not in ("well", "wells", "background")},
     )

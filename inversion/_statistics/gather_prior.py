@@ -194,6 +194,12 @@ def has_free_axis(names: Sequence[str], background: rt.Medium) -> bool:
     return AXIS in names and background.parameters[AXIS].period == 180
 
 
+def anisotropy_fields(names: Sequence[str], background: rt.Medium) -> list[str]:
+    """Those that are neither positive quantities nor angles, as Thomsen's and crack density are."""
+    fields = background.parameters
+    return [name for name in names if not (fields[name].log or fields[name].period)]
+
+
 def typical_change(background: rt.Medium, name: str) -> Any:
     """As the field declares it: of its logarithm if it is `log`, and otherwise in its own unit."""
     field = background.parameters[name]

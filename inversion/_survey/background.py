@@ -17,33 +17,40 @@ Rows = Int[np.ndarray, "*gathers"]
 Logs = dict[str, Float[np.ndarray, "*gathers samples"]]
 
 
+def matching_rows(volume: Gathers, gathers: Gathers) -> Rows:
+    """The number of the volume's gather at each location; `MISSING` where it has none."""
+    for key in LOCATION_KEYS:
+        own, wanted = ([g.locations[word] for word in key] for g in (volume, gathers))
+        places = Pairs(*own)
+        is_distinct = len(places) == len(volume) and len(Pairs(*wanted)) == len(gathers)
+        if is_distinct and (np.any(own) or len(gathers) == 1) and np.any(wanted) == np.any(own):
+            if np.any((found := places.find(*wanted)) != MISSING):
+                return np.where(found == MISSING, found, np.argsort(places.find(*own))[found])
+            break
+    raise ValueError(
+        f"{volume.paths[0]}: no trace has the inline and crossline, CDP or coordinates of a "
+        "gather; check the header bytes"
+    )
+
+
 class Volume:
     """One trace for each location, looked up by the headers of the gathers."""
 
-    def __init__(self, volume: Gathers, gathers: Gathers) -> None:
-        self.traces, self._time = volume, gathers.time
+    def __init__(self, volume: Gathers, gathers: Gathers, time: np.ndarray | None = None) -> None:
+        """Any other `time` than the gathers' need not be covered: the ends are held."""
+        self.traces, self._time = volume, gathers.time if time is None else time
         path, slack = volume.paths[0], 1e-3 * gathers.dt
         if volume.shape[1] != 1:
             raise ValueError(f"{path}: a background volume must have one trace at each location")
-        if volume.time[0] > gathers.time[0] + slack or volume.time[-1] < gathers.time[-1] - slack:
+        is_short = (
+            volume.time[0] > self._time[0] + slack or volume.time[-1] < self._time[-1] - slack
+        )
+        if is_short and time is None:
             raise ValueError(
                 f"{path} spans {volume.time[0]:g} to {volume.time[-1]:g} s, but the gathers "
                 f"{gathers.time[0]:g} to {gathers.time[-1]:g} s; keep to the times that it covers"
             )
-        for key in LOCATION_KEYS:
-            own, wanted = ([g.locations[word] for word in key] for g in (volume, gathers))
-            places = Pairs(*own)
-            is_distinct = len(places) == len(volume) and len(Pairs(*wanted)) == len(gathers)
-            if is_distinct and (np.any(own) or len(gathers) == 1) and np.any(wanted) == np.any(own):
-                found = places.find(*wanted)
-                self._rows = np.where(found == MISSING, found, np.argsort(places.find(*own))[found])
-                if np.any(found != MISSING):
-                    return
-                break
-        raise ValueError(
-            f"{path}: no trace has the inline and crossline, CDP or coordinates of a gather; "
-            "check the header bytes"
-        )
+        self._rows = matching_rows(volume, gathers)
 
     def __getitem__(self, gathers: Rows) -> Float[np.ndarray, "*gathers samples"]:
         """The traces on the gathers' time axis; NaN where the volume has none."""

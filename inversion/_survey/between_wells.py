@@ -69,7 +69,9 @@ class BackgroundError:
             own = wells._moved(wells._bridged(own), times)[:, 0] if name in inversion.names else log
             own = np.where(wells._is_logged.any(axis=1, keepdims=True), own, log)
             logs[name] = resampled(np.broadcast_to(fixed.get(name, own), own.shape))
-        silence = np.zeros((len(times), inversion.traces.count, is_logged.shape[1]))
+        silence = np.zeros(
+            (len(times), inversion.traces.count, inversion.traces.width(is_logged.shape[1]))
+        )
         fit = inversion.fit(silence, inversion.background.replace(**logs))
         results = np.stack(list(_coordinates(fit.parameters, fit.background).values()), axis=1)
         periods = [fit.background.parameters[name].period for name in fit.names]

@@ -23,6 +23,7 @@ from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.background import SurveyBackground
+from inversion._survey.converted import JointGathers
 from inversion._survey.tile_fit import TileFit
 
 # Stores without this attribute estimate the noise and align the traces in each gather alone, and
@@ -82,7 +83,14 @@ def is_same_job(store: Store, settings_text: str | None) -> bool:
 
 
 def _pulses(fit: TileFit) -> Float[np.ndarray, "traces length"]:
-    return np.asarray(fit.inversion.wavelets if fit.pulses is None else fit.pulses, float)
+    fitted = np.asarray(fit.inversion.wavelets, float)
+    fitted = fitted if fit.joint is None else fit.joint.of_pp(fitted)
+    return fitted if fit.pulses is None else np.asarray(fit.pulses, float)
+
+
+def _converted(joint: JointGathers) -> dict[str, Any]:
+    stacks, waves = joint.waves._by_mode, joint.waves
+    return {"wavelet": waves.wavelet, "sigma": waves.sigma, "event": joint.event, **stacks}
 
 
 def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
@@ -97,6 +105,13 @@ def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
         "wavelet": Variable("trace lag", {"long_name": "wavelet on the data's scale"}, wavelets),
     }
     results = {name: Variable("gather", {"long_name": text}) for name, text in _BY_GATHER.items()}
+    if fit.inversion.objective.axis_search is not None:
+        text = (
+            "rise of the objective if the fractures are turned by 90 degrees; under 9 is doubtful"
+        )
+        results["rival_delta_chi_square"] = Variable("gather", {"long_name": text})
+        labels = {"units": "degree", "long_name": "azimuth of that rival minimum"}
+        results["rival_azimuth"] = Variable("gather time", labels)
     if fit.keeps_residual:
         results["residual"] = Variable("gather trace time", {"long_name": "data less prediction"})
     for name, unit in units.items():
@@ -124,6 +139,7 @@ def _long_settings(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable
             variables[f"{name}_prior"] = Variable("time", {}, np.asarray(std, float))
     if (
         isinstance(noise := inversion.noise, GatherNoise)
+        and fit.joint is None
         and np.shape(noise.sigma)[-1:] == shape[1:]
     ):
         sigma = np.broadcast_to(np.asarray(noise.sigma, float), (1, *shape))[0]
@@ -143,6 +159,7 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "linear": inversion.linear,
         "align": fit.align,
         "residual": fit.keeps_residual,
+        "converted": fit.joint and _converted(fit.joint),
         "centred": fit.pulses is not None,
         "krige": fit.kriging and fit.kriging.wells._choices() | {"reach": fit.kriging.reach},
     }
@@ -232,6 +249,8 @@ def _plain(value: Any) -> Any:
     """As JSON values. Long arrays appear as digests of their content."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, Gathers):
+        return _plain(_source(value))
     if value is None or isinstance(value, str | bool):
         return value
     # Rounding hides the last bits, in which two machines may differ.

@@ -20,6 +20,7 @@ from inversion._data.horizon import Horizon
 from inversion._data.traces import Traces
 from inversion._extras import require
 from inversion._fits.gathers.approximation import checked_against_exact
+from inversion._fits.gathers.combinations import LEAST_FIELDS
 from inversion._fits.gathers.fit import FREE, MAX_STEPS
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.section import measure_coupling
@@ -28,10 +29,12 @@ from inversion._io.atomic import naming_a_full_disk
 from inversion._io.store.reading import PENDING, existing_store
 from inversion._io.store.writing import StoreWriter, open_for_run
 from inversion._statistics.coupling import Coupling
+from inversion._statistics.gather_prior import anisotropy_fields
 from inversion._survey.alignment import Alignment
 from inversion._survey.background import SurveyBackground
 from inversion._survey.between_wells import BackgroundError, Kriging
 from inversion._survey.contents import contents_of
+from inversion._survey.converted import ConvertedWaves, JointGathers
 from inversion._survey.horizons import Window
 from inversion._survey.tile_fit import TileFit
 from inversion._survey.tiles import batch_tiles, fullest_tile, grid_of, overlapping_tiles
@@ -74,6 +77,7 @@ def invert_survey(
     centred: bool = False,
     krige: WellBackground | None = None,
     krige_range: float | None = None,
+    converted: ConvertedWaves | None = None,
 ) -> dict[str, int]:
     """Run `fit_gather` on every gather, into a Zarr store that `xarray.open_zarr` opens.
 
@@ -118,6 +122,7 @@ def invert_survey(
             the result misses of them is kriged along its horizons, and added.
         krige_range: The distance in traces over which the correlation of that falls by a factor e.
             None measures it on the stacks.
+        converted: PS stacks, to be fitted together with the gathers. A `residual` is PP's alone.
 
     Returns:
         The number of gathers that have each status. Those of other processes may be `pending`.
@@ -154,6 +159,15 @@ def invert_survey(
     backgrounds = SurveyBackground(gathers, background, volumes or {})
     is_coupled = lateral is not False and lateral is not None and len(gathers) > 1
     hung = Window.hung_from(gathers, *window) if window else None
+    template, joint = backgrounds.template, None
+    template = template[: hung.length] if hung and not is_coupled else template
+    if converted is not None:
+        if is_coupled and converted.event is not None:
+            raise ValueError(
+                "gathers in PS time cannot be coupled; register them, or leave out lateral"
+            )
+        joint = JointGathers.of(converted, gathers, wavelet, sigma, template, centred)
+        traces, wavelet, sigma = joint.traces, joint.wavelet, joint.sigma
     inversion_about = partial(
         GatherInversion,
         traces=traces,
@@ -165,14 +179,14 @@ def invert_survey(
         max_steps=max_steps,
         linear=linear,
     )
-    template = backgrounds.template
-    inversion = inversion_about(template[: hung.length] if hung and not is_coupled else template)
+    inversion = inversion_about(template)
     if inversion.fits_scale:
         raise ValueError("a survey has one scale, so it cannot be free; measure it with tie_well")
     inversion.check_background()
     names = tuple(dict.fromkeys([derived] if isinstance(derived, str) else derived))
     names = tuple(name for name in names if name not in inversion.names)
     fit = TileFit(gathers, backgrounds, inversion, hung, None, align, names, bool(residual), pulses)
+    fit = replace(fit, joint=joint)
     begun, noise = existing_store(store), None
     earlier = begun if begun and not overwrite and "model_version" not in begun.attributes else None
     if earlier is None:
@@ -180,7 +194,7 @@ def invert_survey(
         noise = _noise(replace(fit, window=None) if is_coupled else fit)
         fit = replace(fit, inversion=with_noise(inversion, noise))
     # A dry run on an empty gather finds what has the wrong shape or name before a store exists.
-    empty = fit.inversion.fit(np.full((1, traces.count, *inversion.background.shape), np.nan))
+    empty = fit.inversion.fit(np.full((1, traces.count, traces.width(*template.shape)), np.nan))
     for name in names:
         empty.derive(name)
     if earlier is None or krige is not None:
@@ -189,7 +203,9 @@ def invert_survey(
     if is_coupled:
         fit = _coupled(fit, None if lateral is True else lateral)
     labels = unit_labels(backgrounds.sample(), inversion.names, names, units or {})
-    contents = contents_of(fit, labels, int(batch_size), notes or {}, noise, earlier)
+    contents = contents_of(
+        fit, labels, int(batch_size), _resolved(fit) | dict(notes or {}), noise, earlier
+    )
     process = jax.process_index() if jax.process_count() > 1 else None
     share = partial(_own_batches, is_coupled=is_coupled)
     with (
@@ -211,6 +227,15 @@ def _noise(fit: TileFit) -> dict[str, Any] | None:
         return None
     rows = np.unique(np.linspace(0, len(fit.gathers) - 1, MEASURED_GATHERS).astype(int))
     return measure_noise(fit.inversion, *fit.inputs(rows))
+
+
+def _resolved(fit: TileFit) -> dict[str, list[str]]:
+    """The combinations of anisotropy that the data resolve, at a few gathers."""
+    if len(anisotropy_fields(fit.inversion.names, fit.inversion.background)) < LEAST_FIELDS:
+        return {}
+    rows = np.unique(np.linspace(0, len(fit.gathers) - 1, 5).astype(int)[1:-1])
+    alone = replace(fit, window=None) if fit.coupling else fit
+    return {"resolved": fit.inversion.fit(*alone.inputs(rows))._combinations()}
 
 
 def _with_wells(fit: TileFit, logs: WellBackground | None, reach: float | None) -> TileFit:

@@ -15,9 +15,11 @@ from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section import fit_coupled
 from inversion._statistics.coupling import Coupling
+from inversion._statistics.gather_prior import AXIS
 from inversion._survey.alignment import Alignment, live_gathers
 from inversion._survey.background import Rows, SurveyBackground, is_physical
 from inversion._survey.between_wells import BackgroundError, Covariance, Kriging
+from inversion._survey.converted import JointGathers
 from inversion._survey.horizons import Window
 from inversion._survey.tiles import Tile
 
@@ -59,6 +61,7 @@ class TileFit:
     alignment: Alignment | None = None
     background_error: BackgroundError | None = None
     kriging: Kriging | None = None
+    joint: JointGathers | None = None
 
     def __call__(self, tile: Tile) -> tuple[Int[np.ndarray, " kept"], dict[str, np.ndarray]]:
         data, background = self.inputs(tile.rows)
@@ -70,7 +73,7 @@ class TileFit:
             name: self._stored(values[tile.is_kept], tile.kept)
             for name, values in self._along_time(fit, data, tile.rows).items()
         }
-        coverage = np.mean(~np.isnan(data), axis=(-2, -1))
+        coverage = np.mean(~np.isnan(self._of_pp(data)), axis=(-2, -1))
         each = {
             "misfit": fit.misfit,
             "sigma": fit.sigma,
@@ -79,10 +82,25 @@ class TileFit:
             "unexplained": fit.unexplained,
             "status": fit.status,
         }
+        if fit.rival is not None:
+            each["rival_delta_chi_square"] = fit.rival.delta_chi_square
         return tile.kept, arrays | {name: values[tile.is_kept] for name, values in each.items()}
 
     def inputs(self, rows: Rows) -> tuple[Data, rt.Medium | None]:
         """The data of some gathers, and their background unless it is that of `inversion`."""
+        data, background = self._pp_inputs(rows)
+        if self.joint is None:
+            return data, background
+        skipped = self.window.first[rows] if self.window and self._is_cut else 0
+        first = self.gathers.time[0] + self.gathers.dt * skipped
+        logs = self.inversion.background if background is None else background
+        return self.joint.joined(data, rows, first, logs), background
+
+    def _of_pp(self, flat: Data) -> Data:
+        samples = self.inversion.background.shape[-1]
+        return flat if self.joint is None else self.joint.of_pp(flat)[..., :samples]
+
+    def _pp_inputs(self, rows: Rows) -> tuple[Data, rt.Medium | None]:
         data = observed(self.gathers, rows, self.alignment or self.align)
         if self.background.is_uniform and not self._is_cut:
             return data, None
@@ -123,7 +141,10 @@ class TileFit:
         values, spreads = logs_of(medium, "medium"), np.sqrt(np.einsum("...ii->i...", covariance))
         pairs = {name: (values[name], std) for name, std in zip(fit.names, spreads, strict=True)}
         pairs |= {name: derive(name, medium, fit.names, covariance) for name in self.derived}
-        arrays = {"residual": data - fit.predicted} if self.keeps_residual else {}
+        arrays = {} if fit.rival is None else {"rival_azimuth": fit.rival.parameters[AXIS]}
+        if self.keeps_residual:
+            predicted = self.inversion.traces.flatten(fit.predicted, medium.shape[-1])
+            arrays["residual"] = self._of_pp(data - predicted)
         for name, (value, std) in pairs.items():
             arrays |= {name: value, f"{name}_std": std}
         if not self.background.is_uniform:

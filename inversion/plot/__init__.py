@@ -2,6 +2,7 @@
 
 from inversion.plot._coefficients import coefficient, coefficient_map, error_map
 from inversion.plot._fits import correlation, fit, kernels
+from inversion.plot._maps import fractures
 from inversion.plot._sections import section
 from inversion.plot._ties import tie
 from inversion.plot._traces import gather, log, shot
@@ -13,6 +14,7 @@ __all__ = [
     "correlation",
     "error_map",
     "fit",
+    "fractures",
     "gather",
     "kernels",
     "log",

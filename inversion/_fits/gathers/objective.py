@@ -31,6 +31,8 @@ from inversion._statistics.noise_estimation import estimate_noise
 from inversion._statistics.protocols import around_gaps
 from inversion._tracing import Values, off_zero
 
+_FIRST_STRENGTH = 2  # Of the data, in units of the noise at which a fit in PS time begins.
+
 
 class Gather(NamedTuple):
     """All that differs between locations. Many are held as one, with leading axes.
@@ -278,10 +280,27 @@ class Objective(eqx.Module):
 
     def _descend(self, gather: Gather, is_wanted: Array) -> tuple[Minimum, Scale | None]:
         start = jnp.where(is_wanted, jnp.zeros_like(gather.unit), jnp.nan)
+        if self.traces.lengths and self.scale_prior is None:
+            return self._annealed(gather, start), None
         if self.scale_prior is None:
             return self.method.minimize(self.problem(gather), start), None
         rms, at_scale = jnp.sqrt(jnp.nanmean(gather.observed**2)), partial(self.problem, gather)
         return search_scale(at_scale, self.method, start, rms, self.scale_prior)
+
+    def _annealed(self, gather: Gather, start: Unknowns) -> Minimum:
+        """A registration has a minimum for each cycle. With more noise the prior leaves just one."""
+        misfit = self.whitening(gather)(jnp.zeros_like(gather.observed))
+        strength = jnp.sqrt(jnp.sum(misfit**2) / jnp.sum(~jnp.isnan(gather.observed)))
+        factors = jnp.maximum(strength / _FIRST_STRENGTH, 1) ** np.array([1, 0.5, 0], start.dtype)
+
+        def stage(x: Unknowns, factor: Array) -> tuple[Unknowns, Minimum]:
+            problem = self.problem(gather._replace(sigma=factor * gather.sigma))
+            minimum = self.method.minimize(problem, x)
+            return minimum.point.x, minimum
+
+        stages = jax.lax.scan(stage, start, factors)[1]
+        last = jax.tree.map(lambda each: each[-1], stages)
+        return last._replace(evaluations=jnp.sum(stages.evaluations - 1, dtype=jnp.int32) + 1)
 
     def _attempt(
         self, gather: Gather, centre: Float[Array, " samples"], is_wanted: Array

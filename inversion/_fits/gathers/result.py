@@ -14,6 +14,7 @@ import jaxrt as rt
 from inversion._data.logs import logs_of
 from inversion._data.traces import Traces
 from inversion._fits.derive import Quantity, derive
+from inversion._fits.gathers.combinations import describe_combinations
 from inversion._fits.gathers.objective import Gather, Objective, Outcome
 from inversion._fits.gathers.padding import Padding
 from inversion._solver.batching import map_locations
@@ -21,6 +22,7 @@ from inversion._solver.report import RULED_OUT
 from inversion._solver.result import MOSTLY_UNEXPLAINED, Result
 from inversion._solver.solution import Rival
 from inversion._solver.status import Status
+from inversion._statistics.gather_prior import anisotropy_fields
 from inversion._statistics.protocols import Prior
 from inversion._tracing import AnyArray, Closed, usual_rules
 from jaxrt.extend import is_traced, namespace
@@ -241,7 +243,19 @@ class GatherFit(Result):
             lines.append(line)
         rival = np.nan if self.rival is None else self.rival.delta_chi_square
         doubts = describe_doubts(self.exceeds_noise, self.unexplained) + describe_rivals(rival)
-        return "\n".join([*lines, *doubts, *self._notes])
+        return "\n".join([*lines, *self._combinations(), *doubts, *self._notes])
+
+    def _combinations(self) -> list[str]:
+        """Lines for the report, from the mean covariance of the gathers that were fitted."""
+        names, is_fitted = anisotropy_fields(self.names, self.background), np.isfinite(self.misfit)
+        if not (names and is_fitted.any() and self._shared.is_standardized):
+            return []
+        rows = [self.names.index(name) for name in names]
+        covariance, unit = (
+            np.mean(self._cropped(np.asarray(x))[is_fitted], axis=(0, -1))
+            for x in (self._outcome.covariance, self._gathers.unit)
+        )
+        return describe_combinations(names, covariance[rows][:, rows], unit[rows], _LEAST_REDUCTION)
 
     @property
     def _shared(self) -> Objective:

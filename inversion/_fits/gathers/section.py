@@ -18,6 +18,7 @@ from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section_objective import Neighbours
 from inversion._fits.gathers.shared_noise import measure_noise, with_noise
 from inversion._solver.batching import compiled
+from inversion._solver.report import RULED_OUT
 from inversion._solver.status import Status
 from inversion._statistics.autoregression import innovation_filters
 from inversion._statistics.coupling import Coupling, measure
@@ -152,10 +153,16 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
     correlations = jax.tree.map(lambda x: as_working(x, "lateral"), coupling.correlations)
     neighbours = Neighbours(Paths(paths), correlations, is_coupled)
 
-    gathers, x = alone._gathers, np.asarray(neighbours.averaged(alone._outcome.x))
+    if search := inversion.objective.axis_search:
+        alone = _agreed_axis(alone, neighbours)
+    gathers, x = alone._gathers, np.array(neighbours.averaged(alone._outcome.x))
+    if search:  # It counts from each gather's own mirror plane.
+        x[..., search.row, :] = np.nan_to_num(alone._outcome.x[..., search.row, :])
     if inversion.objective.is_standardized:
         share = _CONTRAST_SHARE * coupling.incoherent
         wider = padding.logs(_contrast(x[..., : padding.samples], section, share))[..., None, :]
+        if search:
+            wider = np.where(np.arange(x.shape[-2])[:, None] == search.row, 1, wider)
         gathers, x = gathers._replace(unit=gathers.unit * wider), x / wider
     start = alone._outcome._replace(x=x)
     trends = as_working(padding.logs(section.trends()) * padding.is_inside, "trends")
@@ -169,8 +176,34 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
         return np.where(is_coupled.T, np.asarray(new).T, old.T).T
 
     gathers = gathers._replace(unit=chosen(gathers.unit, alone._gathers.unit))
-    outcome = jax.tree.map(chosen, joint, alone._outcome)
+    outcome = jax.tree.map(chosen, joint._replace(axis=start.axis), alone._outcome)
+    if search:  # Local spectra would take it to be as well known between the beds as in them.
+        row, covariance = search.row, outcome.covariance
+        own = alone._outcome.covariance[..., row, row, :]
+        covariance[..., row, :, :] = covariance[..., row, :] = 0
+        covariance[..., row, row, :] = own
     return replace(alone, _gathers=gathers, _outcome=outcome, _section=neighbours)
+
+
+def _agreed_axis(alone: GatherFit, neighbours: Neighbours) -> GatherFit:
+    """A gather takes its rival if that is not ruled out, and its neighbours clearly prefer it."""
+    found, axis = alone._outcome, alone._outcome.axis
+    assert axis is not None
+    rival, turn = axis.rival, np.radians(2 * axis.centre)
+    lead = np.where(np.isnan(rival.objective), RULED_OUT, rival.objective)
+    own = np.stack([np.cos(turn), np.sin(turn)], axis=-2) * axis.power[..., None, :]
+    votes = np.asarray(neighbours.averaged(own * np.minimum(lead, RULED_OUT)[..., None, None]))
+    support = np.sum(votes * own, axis=(-2, -1)) / np.sum(own**2, axis=(-2, -1))
+    is_turned = (rival.objective < RULED_OUT) & (support < -lead)
+
+    def either(other: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        return np.where(is_turned.T, other.T, usual.T).T
+
+    former = rival._replace(centre=axis.centre, x=found.x, chi_square=found.chi_square)
+    rival_now = jax.tree.map(either, former._replace(objective=0 * lead), rival)
+    axis = axis._replace(centre=either(rival.centre, axis.centre), rival=rival_now)
+    found = found._replace(x=either(rival.x, found.x), axis=axis)
+    return replace(alone, _gathers=alone._gathers.about(axis), _outcome=found)
 
 
 def _contrast(

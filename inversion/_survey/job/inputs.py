@@ -6,20 +6,22 @@ from pathlib import Path
 import numpy as np
 
 import jaxrt as rt
-from inversion._calibration.wavelets import statistical_wavelet
+from inversion._calibration.wavelets import statistical_wavelet, stretch_wavelet
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
 from inversion._io.columns.units import find_unit
 from inversion._io.horizons import read_horizon
 from inversion._io.segy.gathers import read_gathers
-from inversion._io.settings_file import HorizonFile, SettingsFile
+from inversion._io.settings_file import HorizonFile, SettingsFile, WaveletTable
 from inversion._io.wavelets import read_wavelet
+from inversion._survey.job.overburden import with_overburden
 from inversion._survey.tile_fit import observed
 from jaxrt.extend import Reals
 
 LOGGED = ("vp", "vs", "rho")
 
-_READER_KEYS = "header_bytes theta phi velocity angle_scale dt endian sample_format revision"
+_FORMAT_KEYS = "header_bytes angle_scale dt endian sample_format revision"
+_READER_KEYS = f"{_FORMAT_KEYS} theta phi velocity correct width"
 _GATHERS_FOR_SPECTRUM = 64
 
 
@@ -28,21 +30,44 @@ def open_gathers(
 ) -> Gathers:
     """At every location. `times` replaces the range in [gathers]."""
     table = settings.gathers
-    gathers = read_gathers(files, mute_zeros=table.mute_zeros, **table.given(*_READER_KEYS.split()))
+    options = table.given(*_READER_KEYS.split()) | {"mute_zeros": table.mute_zeros}
+    if settings.overburden is None:
+        gathers = read_gathers(files, **options)
+    else:  # Its volumes can only be matched once the gathers' locations are known.
+        gathers = read_gathers(files, overburden=rt.Fluid(1500.0, 1000.0), **options)
+        with settings.source.blame("gathers", "overburden"):
+            needs_solid = "transmission" in (table.correct or ())
+            gathers = with_overburden(gathers, settings.overburden, needs_solid)
     return gathers.select(theta=table.angles, time=times or table.times)
+
+
+def open_converted(settings: SettingsFile) -> dict[str, Gathers]:
+    """The stacks of [converted] by mode. Their files have the format of those in [gathers]."""
+    if (table := settings.converted) is None:
+        return {}
+    options = settings.gathers.given(*_FORMAT_KEYS.split()) | table.given("theta", "phi")
+    with settings.source.blame("converted"):
+        return {
+            mode: read_gathers(files, mute_zeros=settings.gathers.mute_zeros, **options)
+            for mode, files in {"rps": table.radial, "rpsh": table.transverse}.items()
+            if files
+        }
 
 
 def open_horizon(table: HorizonFile) -> Horizon:
     return read_horizon(table.file, **table.given("columns", "units", "horizon"))
 
 
-def given_wavelet(settings: SettingsFile, gathers: Gathers) -> np.ndarray | None:
+def given_wavelet(
+    settings: SettingsFile, gathers: Gathers, of_converted: WaveletTable | None = None
+) -> np.ndarray | None:
     """None if it is to be estimated at the wells."""
-    table, dt = settings.wavelet, gathers.dt
+    table, dt = of_converted or settings.wavelet, gathers.dt
+    place = ["converted"] * (of_converted is not None) + ["wavelet"]
     wavelet: Reals
     if table.estimate is not None:
         return None
-    with settings.source.blame("wavelet", *table.given("ricker", "ormsby", "file", "statistical")):
+    with settings.source.blame(*place, *table.given("ricker", "ormsby", "file", "statistical")):
         if table.file:
             options = table.given("origin", "columns", "units")
             wavelet = read_wavelet(table.file, dt, theta=gathers.theta, **options)
@@ -55,6 +80,12 @@ def given_wavelet(settings: SettingsFile, gathers: Gathers) -> np.ndarray | None
             wavelet = rt.ormsby(table.ormsby, dt, samples=table.samples, phase=table.phase)
         else:
             wavelet = rt.ricker(table.ricker or 0, dt, samples=table.samples, phase=table.phase)
+        if table.stretch:
+            if of_converted:
+                raise ValueError("stretch is that of PP; give a wavelet for each PS stack")
+            above = gathers._overburden
+            rock = above and above.medium[np.searchsorted(above.time, np.median(gathers.time))]
+            wavelet = stretch_wavelet(wavelet, gathers.theta, rock, gathers.phi)
     return (1.0 if table.scale is None else table.scale) * np.asarray(wavelet)
 
 

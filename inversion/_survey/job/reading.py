@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from inversion._fits.gathers.fit import FREE, MAX_STEPS
 from inversion._io.settings_file import SettingsFile, read_settings
 from inversion._survey.job.backgrounds import Backgrounds
 from inversion._survey.job.calibration import Calibration, Calibrator
+from inversion._survey.job.converted import Converted
 from inversion._survey.job.inputs import given_wavelet, open_gathers, open_horizon, unit_names
 from inversion._survey.job.wells import SurveyWell, read_wells
 from inversion._tracing import free_names
@@ -40,6 +42,10 @@ class Job:
     @property
     def tied_wells(self) -> list[tuple[SurveyWell, WellTie]]:
         return list(zip(self.wells, self.calibration.ties, strict=True))
+
+    @cached_property
+    def converted(self) -> Converted | None:
+        return (table := self.settings.converted) and Converted(table, self.calibration)
 
     @property
     def is_full_stack(self) -> bool:
@@ -74,6 +80,7 @@ class Job:
             "sigma": found.sigma,
             "prior": found.prior,
             "units": unit_names(settings),
+            "converted": self.converted and self.converted.waves,
             "lateral": settings.fit.lateral,
             "window": hung,
             "align": settings.gathers.align,
