@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from inversion._data.locations import MISSING
+from inversion._data.logs import logs_of
 from inversion._data.offsets import Conversion
 from inversion._data.overburden import Overburden
 
@@ -142,6 +143,20 @@ class Gathers:
         velocity = above["velocity"][:, self._samples] if "velocity" in above else None
         choices = axes | {"traces": self._table} | above | {"velocity": velocity}
         return choices | self._source.options
+
+    def _overburden_at(self, rows: Int[np.ndarray, "*gathers"]) -> dict[str, np.ndarray]:
+        """Its logs at some gathers, on their samples."""
+        above, numbers = self._overburden, self._numbers
+        assert above is not None and numbers is not None
+        logs = logs_of(above.medium, "overburden") | dict(
+            above.varying(numbers[rows].ravel()) if above.varying else {}
+        )
+        samples = np.searchsorted(above.time, self.time)
+        shape = (np.size(rows), len(above.time))
+        return {
+            n: np.broadcast_to(x, shape)[:, samples].reshape(*np.shape(rows), -1)
+            for n, x in logs.items()
+        }
 
     def _read(self, traces: Int[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape samples"]:
         data = np.full((*traces.shape, len(self.time)), np.nan)

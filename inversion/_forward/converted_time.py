@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 import jaxrt as rt
 from inversion._data.traces import Traces
+from inversion._forward.refraction import Refracted
 from inversion._tracing import AnyArray, as_pytree
 
 
@@ -34,3 +35,6 @@ class ConvertedTime(eqx.Module):
                 medium, theta, wavelet, phi, self.routine, mode=mode, ps_time=True, samples=length
             )
         return gathers
+
+    def _under(self, overburden: rt.Medium) -> "ConvertedTime":
+        return eqx.tree_at(lambda x: x.routine, self, Refracted(self.routine, overburden))

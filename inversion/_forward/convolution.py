@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float
 import jaxrt as rt
 from inversion._control_flow import cond, total
 from inversion._data.traces import Traces
+from inversion._forward.refraction import Refracted
 from inversion._statistics.autoregression import shift_samples
 from inversion._tracing import as_pytree
 from jaxrt.extend import Reals, convolve
@@ -101,6 +102,9 @@ class Convolution(eqx.Module):
         rows += cond(is_complex, lambda: pulse.rotate(parts[1]), jnp.zeros_like(rows))
         derivative = _Derivative(pulse, reverse, kernels, is_complex, self._traces)
         return self._traces.unflatten(rows), derivative
+
+    def _under(self, overburden: rt.Medium) -> "Convolution":
+        return eqx.tree_at(lambda x: x._routine, self, Refracted(self._routine, overburden))
 
     def _parts(self, upper: rt.Medium, lower: rt.Medium) -> Float[Array, "2 traces samples"]:
         """The real and imaginary parts of the coefficient at the top of each sample."""

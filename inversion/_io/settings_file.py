@@ -245,7 +245,7 @@ class NoiseTable(Table):
 
 
 class PriorTable(Table):
-    std: dict[str, Number] = {}
+    std: dict[str, Numbers] = {}
     correlation: Dotted[Number] = {}
     time_correlation: Numbers | None = None
 
@@ -260,6 +260,7 @@ class FitTable(Table):
     method: Annotated[Name, AfterValidator(_method)] = "exact"
     max_steps: Whole | None = None
     linear: Switch = False
+    refract: Switch = False
     centred: Switch | None = None
     lateral: Annotated[
         bool | NotNegative | list[NotNegative],

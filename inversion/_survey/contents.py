@@ -160,6 +160,7 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "align": fit.align,
         "residual": fit.keeps_residual,
         "converted": fit.joint and _converted(fit.joint),
+        "refract": inversion.overburden is not None,
         "centred": fit.pulses is not None,
         "krige": fit.kriging and fit.kriging.wells._choices() | {"reach": fit.kriging.reach},
     }

@@ -78,6 +78,7 @@ def invert_survey(
     krige: WellBackground | None = None,
     krige_range: float | None = None,
     converted: ConvertedWaves | None = None,
+    refract: bool = False,
 ) -> dict[str, int]:
     """Run `fit_gather` on every gather, into a Zarr store that `xarray.open_zarr` opens.
 
@@ -123,6 +124,8 @@ def invert_survey(
         krige_range: The distance in traces over which the correlation of that falls by a factor e.
             None measures it on the stacks.
         converted: PS stacks, to be fitted together with the gathers. A `residual` is PP's alone.
+        refract: For gathers that were converted from offsets, give `fit_gather` their `overburden`.
+            The background must then be in m/s.
 
     Returns:
         The number of gathers that have each status. Those of other processes may be `pending`.
@@ -178,6 +181,7 @@ def invert_survey(
         forward=forward,
         max_steps=max_steps,
         linear=linear,
+        overburden=_overburden(gathers, *template.shape) if refract else None,
     )
     inversion = inversion_about(template)
     if inversion.fits_scale:
@@ -227,6 +231,13 @@ def _noise(fit: TileFit) -> dict[str, Any] | None:
         return None
     rows = np.unique(np.linspace(0, len(fit.gathers) - 1, MEASURED_GATHERS).astype(int))
     return measure_noise(fit.inversion, *fit.inputs(rows))
+
+
+def _overburden(gathers: Gathers, samples: int) -> rt.Medium:
+    """One that is as long as a fit. Each tile is given its own."""
+    if (above := gathers._overburden) is None:
+        raise ValueError("refract is for gathers of offsets; give them an overburden")
+    return above.medium[np.searchsorted(above.time, gathers.time[:samples])]
 
 
 def _resolved(fit: TileFit) -> dict[str, list[str]]:

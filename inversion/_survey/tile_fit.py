@@ -65,10 +65,11 @@ class TileFit:
 
     def __call__(self, tile: Tile) -> tuple[Int[np.ndarray, " kept"], dict[str, np.ndarray]]:
         data, background = self.inputs(tile.rows)
+        above = self._overburden(tile.rows)
         if self.coupling is None:
-            fit = self.inversion.fit(data, background)
+            fit = self.inversion.fit(data, background, above)
         else:
-            fit = fit_coupled(self.inversion, data, self.coupling, background)
+            fit = fit_coupled(self.inversion, data, self.coupling, background, above)
         arrays = {
             name: self._stored(values[tile.is_kept], tile.kept)
             for name, values in self._along_time(fit, data, tile.rows).items()
@@ -96,6 +97,11 @@ class TileFit:
         logs = self.inversion.background if background is None else background
         return self.joint.joined(data, rows, first, logs), background
 
+    def _overburden(self, rows: Rows) -> dict[str, np.ndarray] | None:
+        if self.inversion.overburden is None:
+            return None
+        return {n: self.as_fitted(x, rows) for n, x in self.gathers._overburden_at(rows).items()}
+
     def _of_pp(self, flat: Data) -> Data:
         samples = self.inversion.background.shape[-1]
         return flat if self.joint is None else self.joint.of_pp(flat)[..., :samples]
@@ -120,7 +126,7 @@ class TileFit:
 
     def results_at(self, rows: Rows) -> dict[str, np.ndarray]:
         """The free fields of some gathers that are fitted alone, as they would be stored."""
-        found = self.inversion.fit(*self.inputs(rows)).parameters
+        found = self.inversion.fit(*self.inputs(rows), self._overburden(rows)).parameters
         return {name: self._stored(log, rows) for name, log in found.items()}
 
     @property

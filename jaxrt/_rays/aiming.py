@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrt._math.number import precision
 from jaxrt._rays.legs import Delay
+from jaxrt._rays.sheets import total
 from jaxrt._waves.rays import Pair, solve_pairs
 
 _MOST_STEPS = 300
@@ -53,9 +54,9 @@ def _climb(
 
     def attempt(p: Pair) -> _Trial:
         (tau, slope, curvature), is_crossed = intercept(p)
-        time, miss = tau + jnp.sum(p * offset, axis=0), slope + offset
+        time, miss = tau + total(p * offset), slope + offset
         step = _uphill(curvature, miss)
-        gain = jnp.sum(step * miss, axis=0) / time
+        gain = total(step * miss) / time
         return _Trial(p, jnp.where(is_crossed, time, jnp.nan), step, gain)
 
     def advance(state: tuple[_Trial, Pair, Array]) -> tuple[_Trial, Pair, Array]:

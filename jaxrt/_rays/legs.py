@@ -20,7 +20,6 @@ from jaxrt._rays.sheets import Horizontal, Sheet, Values
 
 # In the flattened scattering matrix: P downwards, and P and SV upwards.
 _DOWN, _UP = 6 * 3 + 0, {"rpp": 6 * 0 + 3, "rps": 6 * 1 + 4}
-_STAND_IN = np.diag([1.0, 1, 1, 0.5, 0.5, 0.5])  # For a layer that cannot exist.
 
 
 class Delay(NamedTuple):
@@ -60,7 +59,8 @@ class Layers(NamedTuple):
         is_sound = by_layer([group.is_physical for group in groups]) & (stack.thickness >= 0)
         a = by_layer([group.stiffness / group.rho[:, None, None] for group in groups])
         squared = jax.lax.stop_gradient(jnp.where(is_sound[0], a[0, 2, 2], 1))
-        moduli = voigt.from_matrix(jnp.where(is_sound[:, None, None], a / squared, _STAND_IN))
+        stand_in = np.diag([1, 1, 1, 0.5, 0.5, 0.5])  # For a layer that cannot exist.
+        moduli = voigt.from_matrix(jnp.where(is_sound[:, None, None], a / squared, stand_in))
         is_coupled = jnp.array([group._is_coupled for group in groups])[stack.kinds]
         sheet = Sheet(moduli, is_coupled if stack.is_coupled else None)
         thickness = jnp.where(is_sound, stack.thickness, 0)

@@ -6,7 +6,7 @@ Spreading needs the second derivatives of q in px and py, vertical rays included
 
 import itertools
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +22,12 @@ Horizontal = Float[Array, "2 *points layers"]
 Symmetric = Float[Array, "3 3 *points layers"]
 
 _MOST_STEPS = 60
+
+
+def total(terms: Array, axis: int = 0) -> Array:
+    """A short sum, written out. On a CPU, XLA leaves the result of a large `sum` unwritten along
+    any axis that its terms are only broadcast to, as the second derivatives of p² are."""
+    return reduce(jnp.add, jnp.unstack(terms, axis=axis))
 
 
 class Sheet(NamedTuple):
@@ -43,7 +49,7 @@ class Sheet(NamedTuple):
         is_solid = True if self.radial is None else sheet.moduli[55] > 0
         if self.is_coupled is None:
             q = jnp.sqrt(_axial_square(sheet, p))
-            return jnp.where(is_solid & (sheet.moduli[11] * jnp.sum(p**2, 0) < 1), q, jnp.nan)
+            return jnp.where(is_solid & (sheet.moduli[11] * total(p**2) < 1), q, jnp.nan)
         return jnp.where(is_solid, _newton(sheet, p), jnp.nan)
 
     def follow(self, q: Values, p: Horizontal) -> Values:
@@ -59,7 +65,7 @@ class Sheet(NamedTuple):
 
 def _axial_square(sheet: Sheet, p: Horizontal) -> Values:
     """q² of P or SV in a fluid, isotropic or VTI layer, from the quadratic that has both."""
-    a, u = sheet.moduli, jnp.sum(p**2, axis=0)
+    a, u = sheet.moduli, total(p**2)
     along, across = 1 - a[11] * u, 1 - a[55] * u
     half = (a[33] * along + a[55] * across + (a[13] + a[55]) ** 2 * u) / 2
     gap = half**2 - a[33] * a[55] * along * across
@@ -119,7 +125,11 @@ def _christoffel(moduli: voigt.Moduli, p: Horizontal, q: Values) -> Symmetric:
     tensor = jnp.stack([voigt.tensor_entry(moduli, i, j, k, m) for j, m, i, k in indices])
     tensor = tensor.reshape(9, 3, 3, *[1] * (q.ndim - 1), -1)
     s = jnp.stack([*p, q])
-    return jnp.sum(tensor * (s[:, None] * s).reshape(9, 1, 1, *q.shape), axis=0)
+    return total(tensor * (s[:, None] * s).reshape(9, 1, 1, *q.shape))
+
+
+def _trace(matrix: Symmetric) -> Values:
+    return matrix[0, 0] + matrix[1, 1] + matrix[2, 2]
 
 
 def _less(matrix: Symmetric, eigenvalue: Values) -> Symmetric:
@@ -128,14 +138,14 @@ def _less(matrix: Symmetric, eigenvalue: Values) -> Symmetric:
 
 def _characteristic(eigenvalue: Values, matrix: Symmetric) -> Values:
     first, second, third = _less(matrix, eigenvalue)
-    return jnp.sum(first * jnp.cross(second, third, axis=0), axis=0)
+    return total(first * jnp.cross(second, third, axis=0))
 
 
 def _largest(matrix: Symmetric) -> Values:
     """P's eigenvalue, by the trigonometric solution of the cubic."""
     fixed = lax.stop_gradient(matrix)
-    mean = jnp.trace(fixed) / 3
-    size = jnp.sqrt(jnp.sum(_less(fixed, mean) ** 2, axis=(0, 1)) / 6)
+    mean = _trace(fixed) / 3
+    size = jnp.sqrt(total(total(_less(fixed, mean) ** 2)) / 6)
     angle = jnp.arccos(jnp.clip(_characteristic(mean, fixed) / (2 * size**3), -1, 1)) / 3
     return _following(_characteristic, mean + 2 * size * jnp.cos(angle), matrix)
 
@@ -145,13 +155,13 @@ def _shear(matrix: Symmetric, radial: Horizontal) -> Values:
     rows = _less(matrix, _largest(matrix))
     sideways = jnp.stack([-radial[1], radial[0], 0 * radial[0]]) + 0 * rows[0]
     adjugate = jnp.cross(jnp.roll(rows, -1, 0), jnp.roll(rows, -2, 0), axis=1)
-    onto_p = adjugate / jnp.trace(adjugate)
-    sh = sideways - jnp.sum(onto_p * sideways, axis=1)
-    sh /= jnp.sqrt(jnp.sum(sh**2, axis=0))
-    pushed = jnp.sum(matrix * sh, axis=1)
-    of_sh = jnp.sum(sh * pushed, axis=0)
-    of_sv = jnp.trace(matrix) - jnp.sum(matrix * onto_p, axis=(0, 1)) - of_sh
-    half, coupling = (of_sv - of_sh) / 2, jnp.sum((pushed - of_sh * sh) ** 2, axis=0)
+    onto_p = adjugate / _trace(adjugate)
+    sh = sideways - total(onto_p * sideways, axis=1)
+    sh /= jnp.sqrt(total(sh**2))
+    pushed = total(matrix * sh, axis=1)
+    of_sh = total(sh * pushed)
+    of_sv = _trace(matrix) - total(total(matrix * onto_p)) - of_sh
+    half, coupling = (of_sv - of_sh) / 2, total((pushed - of_sh * sh) ** 2)
     is_split = half**2 + coupling > precision() * of_sv**2
     split = jnp.sqrt(jnp.where(is_split, half**2 + coupling, 1))
     return of_sv + jnp.where(is_split, jnp.where(half < 0, -split, split) - half, 0)

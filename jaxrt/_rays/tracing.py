@@ -15,6 +15,7 @@ from jaxrt._layers.stack import Stack, stack_on_half_space
 from jaxrt._media import Medium, Slip
 from jaxrt._rays.aiming import aim
 from jaxrt._rays.legs import Delay, Layers, Legs
+from jaxrt._rays.sheets import total
 from jaxrt._waves.rays import Pair, direction_of
 
 ByReflector = Float[Array, "*points reflectors"]
@@ -152,7 +153,7 @@ def _by_offset(stack: Stack, offset: Array, azimuth: Array, pairs: Pairs, mode: 
         top, q = jax.tree.map(lambda x: x[..., 0], legs.down), legs.down.value[..., last]
         ray = _described(summed(legs)[0], top, q, jnp.prod(each, axis=-1), p, azimuth, layers.speed)
         # Unlike τ + p·x for the offset reached, this is insensitive to what is left of the miss.
-        time = (summed(legs)[0].value + offset * jnp.sum(p * radial, axis=0)) / layers.speed
+        time = (summed(legs)[0].value + offset * total(p * radial)) / layers.speed
         ray = ray._replace(time=time, offset=offset, azimuth=azimuth)
         return _masked(is_found & is_given & has_depth, ray)
 
@@ -194,17 +195,17 @@ def _described(
     def directed(vector: Pair, down: Array) -> tuple[Array, Array, Array]:
         along, across = vector[0] * cos + vector[1] * sin, vector[1] * cos - vector[0] * sin
         theta, phi = direction_of(*jnp.broadcast_arrays(along, across, down, azimuth))
-        return theta, phi, jnp.sum(vector * _unit(phi), axis=0)
+        return theta, phi, total(vector * _unit(phi))
 
     theta, phi, slowness = directed(p, q)
     _, bearing, offset = directed(-delay.slope, delay.value)
     # A point source's plane waves go as one over the vertical part of their group velocity.
-    downwards = 1 / (top.value - jnp.sum(p * top.slope, axis=0))
+    downwards = 1 / (top.value - total(p * top.slope))
     (a, b), (_, d) = delay.curvature
     area = jnp.abs(a * d - b * b)
     root = jnp.where(area > 0, jnp.sqrt(jnp.where(area > 0, area, 1)), 0)
-    spreading = downwards * (jnp.sum(p**2, axis=0) + top.value**2) * root
-    time = (delay.value - jnp.sum(p * delay.slope, axis=0)) / speed
+    spreading = downwards * (total(p**2) + top.value**2) * root
+    time = (delay.value - total(p * delay.slope)) / speed
     return Rays(time, theta, phi, spreading, transmission, offset, bearing, slowness / speed)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxrt import _arguments as arguments
 from jaxrt._media import Rock
+from jaxrt._media.unphysical import gives_nan
 
 Values = Any  # A NumPy array, or a traced one.
 
@@ -57,7 +58,7 @@ def check_shapes(**values: Any) -> None:
 def warn_outside(value: Any, name: str, lower: Any, upper: Any, reason: str) -> None:
     """`reason` says whose range it is. The limits may be arrays."""
     x, least, most = np.broadcast_arrays(*map(arguments.known_values, (value, lower, upper)))
-    if (is_outside := (x < least) | (x > most)).any():
+    if (is_outside := (x < least) | (x > most)).any() and not gives_nan():
         at = arguments.first_index(is_outside)
         warnings.warn(
             f"{name} = {x[at]:.6g}{arguments.describe_place(is_outside)} is outside "

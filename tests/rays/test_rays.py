@@ -130,6 +130,16 @@ def test_rays_give_the_peaks_of_a_shot_gather(middle, azimuth, mode):
     assert_allclose(height, strength * predicted(ray, *layers[1:]), 0.005)
 
 
+def test_many_thin_layers_are_one_thick_one():
+    """Large arrays take other code in XLA than small ones."""
+    offset = np.linspace(0.05, 2, 40)
+    thin = SHALE.replace(vp=np.full(201, SHALE.vp))
+    ray = rt.rays(thin, 0.005, offset)
+    fan = rt.ray_fan(thin, 0.005, ray.slowness[:, -1])
+    for whole, *parts in zip(rt.rays([SHALE] * 2, 1.0, offset), ray, fan, strict=True):
+        assert_allclose([part[:, -1] for part in parts], [whole[:, 0]] * 2, 1e-9, equal_nan=False)
+
+
 def test_bad_input_is_named():
     for layers, thickness, options, message in [
         ([TOP], [], {}, "no reflector"),

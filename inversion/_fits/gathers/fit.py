@@ -34,6 +34,7 @@ def fit_gather(
     covariance: Literal["auto", "exact"] = "auto",
     tolerance: float = TOLERANCE,
     ps_time: bool = False,
+    overburden: rt.Medium | None = None,
 ) -> GatherFit:
     """Fit any fields of a medium, sample by sample, to moveout-corrected angle gathers.
 
@@ -81,6 +82,9 @@ def fit_gather(
         ps_time: Converted waves are in their own time, as `synthetic_gather` gives them, and may
             have any length. Their registration follows the fitted vp/vs. The samples times the
             free fields are then limited to 8,192, and the time grows as their cube.
+        overburden: The medium in which `theta` is the phase angle, as `offsets_to_angles` had it,
+            on the background's samples and in its units. Each interface is then met at the angle
+            that Snell's law gives. With None, all are met at `theta`.
 
     Returns:
         The fitted `medium`, the `std` of each sample, and a `status` for each gather.
@@ -99,7 +103,7 @@ def fit_gather(
         (True, 30)
     """
     settings = {"free": free, "sigma": sigma, "prior": prior, "forward": forward}
-    settings |= {"max_steps": max_steps, "linear": linear}
+    settings |= {"max_steps": max_steps, "linear": linear, "overburden": overburden}
     settings |= {"covariance": covariance, "tolerance": tolerance, "ps_time": ps_time}
     inversion, data = checked_inputs(observed, background, theta, wavelet, phi, **settings)
     return checked_against_exact(inversion, inversion.fit(data))

@@ -36,13 +36,14 @@ from inversion._statistics.protocols import Noise, Prior
 from inversion._tracing import (
     AnyArray,
     Closed,
+    Values,
     as_part,
     as_working,
     free_names,
     step_limit,
     usual_rules,
 )
-from jaxrt.extend import check_name, is_traced, known_values, namespace
+from jaxrt.extend import check_name, check_units, is_traced, known_values, namespace, require_medium
 
 Forward = Callable[..., rt.Coefficients] | ForwardModel[Any]
 Data = Float[AnyArray, "... traces samples"]
@@ -82,7 +83,9 @@ class GatherInversion:
         linear: bool = False,
         covariance: str = "auto",
         tolerance: float = TOLERANCE,
+        overburden: rt.Medium | None = None,
     ) -> None:
+        self.overburden = overburden and require_medium(overburden, "overburden")
         self.background, self.traces, self.forward = background, traces, forward
         self.max_steps, self.linear = step_limit(max_steps), bool(linear)
         self.logs = logs_of(background, "background")
@@ -167,16 +170,21 @@ class GatherInversion:
         )
 
     @usual_rules()
-    def fit(self, observed: Data, background: rt.Medium | None = None) -> GatherFit:
+    def fit(
+        self, observed: Data, background: rt.Medium | None = None, overburden: Values | None = None
+    ) -> GatherFit:
         """Fit every gather. One that cannot be fitted gets a status, and raises nothing.
 
-        A `background` replaces the first one for these gathers, and must be of its class.
+        A `background` replaces the first one for these gathers, and must be of its class. So do
+        the logs of an `overburden`.
         """
-        gathers = self.gathers(observed, background)
+        gathers = self.gathers(observed, background, overburden)
         outcome = fit_everywhere(self.objective, gathers, self.objective.work(gathers))
         return self.result(gathers, outcome, background)
 
-    def gathers(self, observed: Data, background: rt.Medium | None) -> Gather:
+    def gathers(
+        self, observed: Data, background: rt.Medium | None, overburden: Values | None = None
+    ) -> Gather:
         """Padded, and with the same leading axes. What they share is not copied."""
         medium = self.background if background is None else background
         try:
@@ -198,13 +206,18 @@ class GatherInversion:
             sigma = namespace(sigma).where(sigma < 0, 0, sigma)
         unit = _stacked(self._units(medium), "the prior of", (*shape, samples))
         logs = {n: as_working(log, n) for n, log in logs_of(medium, "background").items()}
-        observed, sigma, logs, unit = self.padding.gathers(Gather(observed, sigma, logs, unit))
+        above = self.overburden and (overburden or self.overburden.parameter_values)
+        if above is not None:
+            rows = _stacked(above, "the overburden's", (*shape, samples))
+            above = {name: rows[..., row, :] for row, name in enumerate(above)}
+        padded = self.padding.gathers(Gather(observed, sigma, logs, unit, above))
 
         def spread(array: Any, own_axes: int) -> Any:
             return namespace(array).broadcast_to(array, shape + array.shape[-own_axes:])
 
-        logs = {name: spread(log, 1) for name, log in logs.items()}
-        return Gather(spread(observed, 2), spread(sigma, 2), logs, spread(unit, 2))
+        logs, above = jax.tree.map(lambda log: spread(log, 1), (padded.logs, padded.overburden))
+        data = spread(padded.observed, 2), spread(padded.sigma, 2)
+        return Gather(*data, logs, spread(padded.unit, 2), above)
 
     def result(self, gathers: Gather, outcome: Outcome, background: rt.Medium | None) -> GatherFit:
         prior = self.prior if background is None else self._prior_about(background)
@@ -231,6 +244,10 @@ class GatherInversion:
             first = {n: x.reshape(-1, x.shape[-1])[0] for n, x in self.logs.items()}
             example = template.replace(**{n: self.padding.logs(x) for n, x in first.items()})
             forward = as_part(forward, "predict", example)
+        if self.overburden is not None:
+            if not isinstance(forward, Convolution | ConvertedTime):
+                raise ValueError("a forward model of your own must refract its own angles")
+            check_units({"the background": self.background, "the overburden": self.overburden})
         prior: Any = self.prior
         if is_standardized := hasattr(prior, "standardized"):
             prior = prior.standardized()[1]
@@ -270,6 +287,7 @@ class GatherInversion:
             loudest=as_working(self._loudest(), "wavelet"),
             widening=widening,
             scale_prior=self._scale_prior(),
+            overburden=template_of(self.overburden),
             axis_search=self._axis_search(),
             method=LevenbergMarquardt(self.max_steps, tolerance=0.0, first_damping=0.0),
             tolerance=as_working(tolerance, "tolerance"),

@@ -44,6 +44,7 @@ class Gather(NamedTuple):
     sigma: Float[Any, "... traces samples"]  # The residual is divided by it before it is whitened.
     logs: Values  # The background's parameters.
     unit: Float[Any, "... free samples"]
+    overburden: Values | None = None  # The parameters of the medium in which the angles hold.
 
     def about(self, axis: Axis | None) -> "Gather":
         """With the background's azimuth where a search has put it."""
@@ -86,6 +87,7 @@ class Objective(eqx.Module):
         scale_prior: The precision of the wavelet's log scale, and the rms of data for which that
             is likely to be zero. None if the scale is fixed.
         axis_search: None unless the azimuth of fractures is free.
+        overburden: A medium of that one's class; None if every interface is met at the same angle.
     """
 
     template: rt.Medium
@@ -99,6 +101,7 @@ class Objective(eqx.Module):
     widening: GatherNoise | None
     scale_prior: Float[Any, "2"] | None
     axis_search: AxisSearch | None
+    overburden: rt.Medium | None
     method: LevenbergMarquardt
     tolerance: Float[Any, ""]
     wants_exact: Bool[Any, ""]
@@ -191,7 +194,10 @@ class Objective(eqx.Module):
         def medium_of(logs: Array) -> rt.Medium:
             return self.template.replace(**gather.logs | dict(zip(names, logs, strict=True)))
 
-        data, derivative = linearized(self.forward, medium_of, logs, names)
+        forward = self.forward
+        if self.overburden is not None and gather.overburden is not None:
+            forward = forward._under(self.overburden.replace(**gather.overburden))
+        data, derivative = linearized(forward, medium_of, logs, names)
         predicted = _flat(data, self.traces, x.shape[-1])
         if log_scale is not None:
             predicted, slopes = (jnp.exp(log_scale) * part for part in (predicted, slopes))
@@ -288,7 +294,7 @@ class Objective(eqx.Module):
         return search_scale(at_scale, self.method, start, rms, self.scale_prior)
 
     def _annealed(self, gather: Gather, start: Unknowns) -> Minimum:
-        """A registration has a minimum for each cycle. With more noise the prior leaves just one."""
+        """A registration has a minimum for each cycle, of which strong noise leaves just one."""
         misfit = self.whitening(gather)(jnp.zeros_like(gather.observed))
         strength = jnp.sqrt(jnp.sum(misfit**2) / jnp.sum(~jnp.isnan(gather.observed)))
         factors = jnp.maximum(strength / _FIRST_STRENGTH, 1) ** np.array([1, 0.5, 0], start.dtype)

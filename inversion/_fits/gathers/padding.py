@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Int
 
@@ -55,9 +56,9 @@ class Padding:
         return replace(traces, theta=traces.theta[own], phi=traces.phi[own], shape=own.shape)
 
     def gathers(self, gathers: Gather) -> Gather:
-        logs = {name: self.logs(log) for name, log in gathers.logs.items()}
+        rest = jax.tree.map(self.logs, (gathers.logs, gathers.unit, gathers.overburden))
         data = self._data(gathers.observed, np.nan), self._data(gathers.sigma, 1)
-        return Gather(*data, logs, self.logs(gathers.unit))
+        return Gather(*data, *rest)
 
     def logs(self, values: Any) -> Any:
         widths = [(0, 0)] * (values.ndim - 1) + [(0, self.padded_samples - self.samples)]

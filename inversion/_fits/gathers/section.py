@@ -25,7 +25,7 @@ from inversion._statistics.coupling import Coupling, measure
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.lateral import Path, Paths
 from inversion._statistics.section_traces import SectionTraces
-from inversion._tracing import as_working, usual_rules
+from inversion._tracing import Values, as_working, usual_rules
 from jaxrt.extend import Reals, is_traced
 
 _MEASURED_SIDE = {1: 1024, 2: 40}  # The coupling is measured on so many traces along each axis.
@@ -47,6 +47,7 @@ def fit_section(
     forward: Forward = rt.exact,
     max_steps: int = MAX_STEPS,
     linear: bool = False,
+    overburden: rt.Medium | None = None,
 ) -> GatherFit:
     """Fit a line or a volume of angle gathers, with neighbours coupled along the reflectors.
 
@@ -71,6 +72,7 @@ def fit_section(
         forward: `exact`, any function like it, or a `ForwardModel`.
         max_steps: The limit on the steps.
         linear: Linearize the forward model about the background.
+        overburden: The medium in which `theta` is the phase angle.
 
     Returns:
         What `fit_gather` gives. Its `lateral` holds the correlation lengths.
@@ -91,6 +93,7 @@ def fit_section(
         True
     """
     settings = {"free": free, "sigma": sigma, "prior": prior, "forward": forward}
+    settings |= {"overburden": overburden}
     inversion, data = checked_inputs(
         observed, background, theta, wavelet, phi, **settings, max_steps=max_steps, linear=linear
     )
@@ -115,10 +118,14 @@ def measure_coupling(
 
 
 def fit_coupled(
-    inversion: GatherInversion, observed: Data, coupling: Coupling, background: rt.Medium | None
+    inversion: GatherInversion,
+    observed: Data,
+    coupling: Coupling,
+    background: rt.Medium | None,
+    overburden: Values | None = None,
 ) -> GatherFit:
     """Fit one tile."""
-    return _couple(inversion, inversion.fit(observed, background), coupling)
+    return _couple(inversion, inversion.fit(observed, background, overburden), coupling)
 
 
 def _measure(

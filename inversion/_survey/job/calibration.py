@@ -17,6 +17,7 @@ from inversion._io.settings_file import SettingsFile
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.job.backgrounds import Backgrounds
+from inversion._survey.job.overburden import along_time
 from inversion._survey.job.wells import SurveyWell
 
 # So many missing samples between two wells keep them out of each other's time correlation.
@@ -51,7 +52,9 @@ class Calibrator:
         table = self.settings.prior
         pairs: Any = {tuple(pair.split(".")): value for pair, value in table.correlation.items()}
         with self.settings.source.blame("prior"):
-            return GatherPrior(table.std, pairs, table.time_correlation) if table.given() else None
+            time = self.survey.time
+            std = {n: along_time(n, x, time) if np.ndim(x) else x for n, x in table.std.items()}
+            return GatherPrior(std, pairs, table.time_correlation) if table.given() else None
 
 
 @dataclass(frozen=True)

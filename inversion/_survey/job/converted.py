@@ -74,8 +74,10 @@ class Converted:
 
     def summary(self) -> list[str]:
         return [
-            f"PS at {name}: correlation {tie.correlation:.2f}, validated {tie.validated:.2f}, shift "
-            f"{1e3 * self._first.dt * tie.shift.mean():+.1f} ms" + "; the tie is poor" * tie.is_poor
+            f"PS at {name}: correlation {tie.correlation:.2f}, validated {tie.validated:.2f}, "
+            f"shift {1e3 * self._first.dt * tie.shift.mean():+.1f} ms"
+            + "; the tie is poor"
+            * tie.is_poor
             for name, tie in self.ties.items()
         ]
 

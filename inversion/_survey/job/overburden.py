@@ -56,7 +56,7 @@ def with_overburden(gathers: Gathers, given: MediumTable, needs_solid: bool) -> 
             "numbers, SEG-Y volumes or a file of logs in time"
         )
     sizes = {name: _size(name, unit) for name, unit in _units(table.units).items()}
-    fixed = {name: x for name, x in _logs_of_file(given, time, gathers.dt).items()}
+    fixed = _logs_of_file(given, time, gathers.dt)
     options = {name: given.fields[name] for name in kind.options if name in given.fields}
     volumes = {}
     for name, value in given.fields.items():
@@ -64,7 +64,7 @@ def with_overburden(gathers: Gathers, given: MediumTable, needs_solid: bool) -> 
             stack = read_gathers(value, theta=[0], header_bytes=table.header_bytes)
             volumes[name] = Volume(stack, gathers, time)
         elif name not in options:
-            fixed[name] = sizes.get(name, 1) * _sampled(name, value, time)
+            fixed[name] = sizes.get(name, 1) * along_time(name, value, time)
     optional = () if needs_solid else ("vs", "rho")
     if missing := [n for n in kind.required if n not in {*fixed, *volumes, *optional}]:
         reason = " to take out the transmission" if set(missing) <= {"vs", "rho"} else ""
@@ -104,11 +104,11 @@ def _size(name: str, label: str) -> float:
     return unit.size
 
 
-def _sampled(name: str, value: Any, time: Time) -> Float[np.ndarray, " times"]:
+def along_time(name: str, value: Any, time: Time) -> Float[np.ndarray, " times"]:
     if np.ndim(value) == 0:
         return np.full(len(time), float(value))
     if np.shape(value)[1:] != (2,) or np.any(np.diff(np.array(value)[:, 0]) <= 0):
-        raise ValueError(f"give {name} as a number, a volume, or rows of [time in s, value]")
+        raise ValueError(f"give {name} as a number, or as rows of [time in s, value]")
     return np.interp(time, *np.transpose(value))
 
 

@@ -81,6 +81,7 @@ class Job:
             "prior": found.prior,
             "units": unit_names(settings),
             "converted": self.converted and self.converted.waves,
+            "refract": settings.fit.refract,
             "lateral": settings.fit.lateral,
             "window": hung,
             "align": settings.gathers.align,
