@@ -1,4 +1,4 @@
-"""How well a tie finds a known shift, and how often pure noise passes its validation.
+"""How well a tie finds a known shift, how short wells add up, and how often noise passes.
 
     python -m benchmarks.ties
 
@@ -12,7 +12,18 @@ import jax
 import numpy as np
 
 import inversion as inv
-from tests.wells.made_up_wells import THETA, drifting, gather, noise, rms, rocks
+from tests.wells.made_up_wells import (
+    THETA,
+    WAVELET,
+    blind_correlation,
+    drifting,
+    gather,
+    noise,
+    pooled_least_squares,
+    rms,
+    rocks,
+    short_wells,
+)
 
 SEEDS = range(100, 140)
 
@@ -23,7 +34,7 @@ def tie(observed, seed):
 
 def main():
     jax.config.update("jax_enable_x64", True)
-    warnings.filterwarnings("ignore", "the tie is poor")
+    warnings.simplefilter("ignore", inv.TieWarning)
     errors = []
     for seed in SEEDS[:20]:
         shift, wavelet = drifting(seed)
@@ -38,6 +49,19 @@ def main():
         f"{len(ties)} wells in pure noise: the correlation is at most {correlation.max():.2f}; "
         f"validated is at most {validated.max():.2f}, and {np.sum(validated >= 0.2)} reach 0.2"
     )
+    print("Wells of 60 samples: the correlation at 78 others, in the mean of 4 draws")
+    blind = short_wells(range(1000, 1078))
+    print(f"  the true wavelet {blind_correlation(WAVELET, blind):.3f}")
+    for count in (4, 26):
+        scores = []
+        for first in range(0, 400, 100):
+            wells = short_wells(range(first, first + count))
+            tied = [inv.tie_wells(wells, THETA, length=33, max_shift=x)[0].wavelet for x in (0, 6)]
+            scores.append(
+                [blind_correlation(w, blind) for w in (pooled_least_squares(wells, 33), *tied)]
+            )
+        text = "  {} wells: least squares {:.3f}, tie_wells {:.3f}, and with max_shift {:.3f}"
+        print(text.format(count, *np.mean(scores, axis=0)))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ Table = Float[np.ndarray, "lags *places blocks"]
 
 _LAG_STEP = 0.5
 _BLOCK = 16  # In samples; products are summed over blocks, which take turns in validation.
-_WIDTHS = (32, 16, 8, 4, 2, 1, 0)  # Of the Gaussians that are tried, in gathers.
+_WIDTHS = (0, 1, 2, 4, 8, 16, 32)  # Of the Gaussians that are tried, in gathers.
 _SIGNIFICANT = 4  # A correlation counts from so many times what chance gives.
 # The share of the pilot that each aligned trace replaces, so that the pilot follows the AVO.
 _RENEWAL = 0.5
@@ -106,17 +106,21 @@ def _lateness(
         halves = [products * (np.arange(products.shape[-1]) % 2 == half) for half in (0, 1)]
 
         def held_out(width: float) -> float:
-            bests = [local(half, width).argmax(axis=0)[None] for half in halves[::-1]]
-            return sum(np.take_along_axis(*x, 0).sum() for x in zip(halves, bests, strict=True))
+            total = 0.0
+            for own, other in (halves, halves[::-1]):
+                best, x = _peak(local(other, width))
+                before, peak, after = _about(own, best)
+                total += np.sum(
+                    peak + x * (after - before) / 2 + x**2 * (after + before - 2 * peak) / 2
+                )
+            return total
 
         lateral = max(_WIDTHS, key=held_out) if trace.size > samples else 0
     size = np.sqrt(local(powers[0], lateral) * local(powers[1], lateral))
     table = local(products, lateral) / np.where(size > 0, size, np.inf)
-    best = 1 + table[1:-1].argmax(axis=0)[None]
-    before, peak, after = (np.take_along_axis(table, best + side, 0)[0] for side in (-1, 0, 1))
-    # The vertex of the parabola through the best three lags.
-    fraction = (after - before) / 2 / np.maximum(2 * peak - before - after, 1e-12)
-    found = np.clip(_LAG_STEP * (best[0] - steps + fraction), -max_shift, max_shift)
+    best, fraction = _peak(table)
+    before, peak, after = _about(table, best)
+    found = np.clip(_LAG_STEP * (best - steps + fraction), -max_shift, max_shift)
 
     # The square of a Gaussian is one that is narrower by √2, and has 1 / (2√π σ) of its sum.
     live = summed(1.0 * (trace * pilot != 0))[None]
@@ -137,3 +141,15 @@ def _lateness(
         spread = np.array([np.interp(*position, x) for x in np.eye(total.shape[-1])])
         total, say = total @ spread, say @ spread
     return (total + np.maximum(0.5 - say, 0) * usual) / np.maximum(say, 0.5)
+
+
+def _peak(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """The best of the inner lags, and the way from it to the vertex of the parabola there."""
+    best = 1 + table[1:-1].argmax(axis=0)
+    before, peak, after = _about(table, best)
+    fraction = (after - before) / 2 / np.maximum(2 * peak - before - after, 1e-12)
+    return best, np.clip(fraction, -1, 1)
+
+
+def _about(table: Table, best: np.ndarray) -> list[np.ndarray]:
+    return [np.take_along_axis(table, best[None] + side, 0)[0] for side in (-1, 0, 1)]

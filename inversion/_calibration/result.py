@@ -50,6 +50,7 @@ class WellTie:
         is_reversed: Whether the data have the opposite polarity to a wavelet that was given.
         rival: A clearly better match beyond `max_shift` or in the other polarity, or None. It has
             a `shift` in samples, a `correlation`, and `flips`, which is true for that polarity.
+        ps_time: Whether the data, `synthetic` and `shift` are in PS time. `logs` are then unmoved.
     """
 
     wavelet: Float[np.ndarray, "... length"] = field(repr=False)
@@ -65,6 +66,7 @@ class WellTie:
     max_shift: float = field(default=0.0, repr=False)
     is_reversed: bool = False
     rival: RivalTie | None = None
+    ps_time: bool = field(default=False, repr=False)
     _pulse: Float[np.ndarray, "... length"] | None = field(default=None, repr=False)
 
     @property
@@ -100,7 +102,7 @@ class WellTie:
 
     def move(self, logs: rt.Medium) -> rt.Medium:
         """Move other logs of the same well by `shift`, such as those without filled samples."""
-        return delayed_logs(logs, self.shift)
+        return logs if self.ps_time else delayed_logs(logs, self.shift)
 
     def time_depth(self, well: Well, time: Reals, **timing: Any) -> Checkshots:
         """The well's table of time against depth, corrected by `shift`.
@@ -113,6 +115,8 @@ class WellTie:
         Returns:
             A station about every half sample, for `to_time` or `write_checkshots`.
         """
+        if self.ps_time:
+            raise ValueError("a tie in PS time does not correct the well's PP times; tie PP data")
         axis = np.asarray(time, float)
         if axis.shape != self.shift.shape:
             raise ValueError(f"give the {len(self.shift)} times of the tie, not {axis.shape}")

@@ -93,10 +93,14 @@ class ShiftPosterior:
 
     @cached_property
     def _moved(self) -> Float[np.ndarray, "traces samples lags"]:
-        fine = convolved(self.reflectivity, self.wavelets, self._finer)
-        padded = np.zeros((len(fine), fine.shape[1] + len(self._lags) - 1))
-        padded[:, len(self._lags) // 2 :][:, : fine.shape[1]] = fine
-        return sliding_window_view(padded, len(self._lags), axis=1)[:, :: self._finer]
+        most, finer = len(self._lags) // 2, self._finer
+        margin = most // finer + 1
+        padded = np.zeros((len(self.data), self.data.shape[1] + 2 * margin))
+        padded[:, margin:-margin] = self.reflectivity
+        fine = convolved(padded, self.wavelets, finer)[:, margin * finer - most :]
+        return sliding_window_view(fine, len(self._lags), axis=1)[:, ::finer][
+            :, : self.data.shape[1]
+        ]
 
     @cached_property
     def _starts(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import jaxrt as rt
-from inversion._calibration.estimation import Estimator, WellTraces
+from inversion._calibration.estimation import STRONG_EVIDENCE, Estimator, WellTraces
 from inversion._calibration.regression import Wavelets, convolved, quarter_period, rms
 from inversion._calibration.resampling import delayed, delayed_logs
 from inversion._calibration.result import TieWarning, WellTie, noise_of, pooled_noise
@@ -17,7 +17,7 @@ from inversion._calibration.validation import Validation
 from inversion._calibration.wavelets import check_length, half_sample_earlier
 from inversion._data.logs import logs_of
 from inversion._data.traces import Traces
-from jaxrt.extend import Reals, as_real, as_wavelet
+from jaxrt.extend import Reals, as_real, as_wavelet, converted_times
 
 __all__ = ["WellTie", "pooled_noise", "tie_well", "tie_wells"]
 
@@ -53,6 +53,7 @@ def tie_well(
     drift: bool = True,
     by_stack: bool | None = None,
     centred: bool = False,
+    ps_time: bool = False,
 ) -> WellTie:
     """Scale a wavelet, or estimate one, and move a well's logs to match the gather there.
 
@@ -85,6 +86,10 @@ def tie_well(
             them, so that exact times need no shift against field data. The result's `wavelet` is
             then half a sample earlier than its `pulse`, and a fit with it lines up with the logs.
             False keeps to `synthetic_gather`, in which a sample begins at its time.
+        ps_time: `observed` holds converted waves ("rps") in their own time, as `synthetic_gather`
+            makes them. They have any length, and begin at the top of the logs, which count down
+            to their first gap. The shift is then that of the synthetic, on the samples of
+            `observed`, and the logs stay in PP time as they are.
 
     Examples:
         >>> vp = 3000 * np.exp(0.1 * np.random.default_rng(0).normal(size=200))
@@ -106,6 +111,7 @@ def tie_well(
         drift=drift,
         by_stack=by_stack,
         centred=centred,
+        ps_time=ps_time,
     )[0]
 
 
@@ -122,6 +128,7 @@ def tie_wells(
     drift: bool = True,
     by_stack: bool | None = None,
     centred: bool = False,
+    ps_time: bool = False,
 ) -> list[WellTie]:
     """Tie several wells with one wavelet and one scale. Each has its own shift and noise.
 
@@ -141,6 +148,7 @@ def tie_wells(
         drift: False moves each well's logs as a whole.
         by_stack: Whether each angle gets its own wavelet. None lets the evidence choose.
         centred: Whether each sample of the logs is centred on its time.
+        ps_time: Whether the gathers are converted waves in their own time.
 
     Returns:
         A tie for each well. `pooled_noise` gives the noise of them all.
@@ -153,7 +161,9 @@ def tie_wells(
         >>> [round(tie.shift.mean()) for tie in inv.tie_wells(wells, 0, length=25, max_shift=6)]
         [3, -2]
     """
-    traces = Traces.at(theta, phi)
+    if centred and ps_time:
+        raise ValueError("PS traces begin at the top of the logs, so ps_time cannot be centred")
+    traces = Traces.at(theta, phi, "rps" if ps_time else "rpp")
     estimator = _estimator(traces, wavelet, length, drift, by_angle, by_stack)
     if not len(wells) or not all(isinstance(w, tuple | list) and len(w) == 2 for w in wells):
         raise ValueError("wells must be a list of pairs (observed, logs)")
@@ -186,20 +196,28 @@ def tie_wells(
 
 
 def _validated(estimator: Estimator, wells: Sequence[WellTraces]) -> Validation:
-    """A shift that does no better than chance would only misplace the logs, so it is not fitted."""
-    found = Validation.of(estimator, estimator(wells))
-    is_tied = found.chances[1] >= _SURE
+    """The logs are moved only on evidence, since a shift that chance gave would misplace them."""
+
+    def tied(may_move: Sequence[bool] | np.ndarray) -> Validation:
+        pairs = zip(wells, may_move, strict=True)
+        held = [well if is_free else replace(well, max_shift=0.0) for well, is_free in pairs]
+        return Validation.of(estimator, estimator(held))
+
+    found = tied([False] * len(wells))
+    if (is_free := np.array([well.max_shift > 0 for well in wells])).any():
+        moved = tied(is_free)
+        is_tied = is_free & (moved.chances[1] >= _SURE)
+        # An estimated wavelet can hide a delay, which the shifts should have.
+        is_delayed = estimator.given is None and estimator.most_delay and found.is_delayed
+        if is_tied.any() and (is_delayed or moved.evidence_over(found) > STRONG_EVIDENCE):
+            found = moved if np.array_equal(is_tied, is_free) else tied(is_tied)
     if found.whole.gains.min() <= 0:
-        if np.max(found.correlations**2) > 0.5:
+        if found.correlations.max() ** 2 > 0.5:
             raise ValueError(
                 "the scale changes sign with angle; check the well's times and shear log, leave "
                 "out the far angles, or set by_angle to false"
             )
         return _validated(replace(estimator, by_angle=False), wells)
-    if any(well.max_shift and not tied for well, tied in zip(wells, is_tied, strict=True)):
-        pairs = zip(wells, is_tied, strict=True)
-        held = [well if tied else replace(well, max_shift=0.0) for well, tied in pairs]
-        found = Validation.of(estimator, estimator(held))
     if not found.whole.wavelets.any():
         raise ValueError("the gather or the well's reflectivity is zero; check both")
     return found
@@ -213,7 +231,7 @@ def _tie(
     traces: Traces,
     max_shift: float,
 ) -> WellTie:
-    whole = validation.whole
+    whole, is_converted = validation.whole, bool(traces.is_converted.any())
     match, (any_ties, each_ties) = whole.matches[number], validation.chances
     gain = validation.gain * any_ties
     wavelets = max(gain, _LEAST_GAIN) * whole.wavelets
@@ -242,7 +260,8 @@ def _tie(
         synthetic=synthetic.reshape(shape),
         validated=float(max(validation.correlations[number], 0) * (each_ties[number] >= _SURE)),
         shift=match.shift,
-        logs=delayed_logs(logs, match.shift),
+        logs=logs if is_converted else delayed_logs(logs, match.shift),
+        ps_time=is_converted,
         residual=residual.reshape(shape),
         by_stack=whole.by_stack,
         max_shift=max_shift,
@@ -292,12 +311,21 @@ def _well_traces(
 ) -> WellTraces:
     logs_of(logs, "logs")
     data, samples = np.asarray(as_real(observed, "observed"), float), logs.shape[-1]
+    if is_converted := traces.is_converted.any():
+        samples = data.shape[-1] if data.ndim else 1
     is_full_stack = len(traces.theta) == 1 and data.size == samples
     gather = data.reshape(1, -1) if is_full_stack else traces.flatten(data, samples)
     if gather.ndim > 2 or len(logs.shape) > 1 or np.isinf(gather).any():
         raise ValueError("give one well, and the one gather there with finite samples or NaN")
     gather = np.where(np.nan_to_num(gather).any(axis=1, keepdims=True), gather, np.nan)
-    spikes = rt.synthetic_gather(_for(traces, logs), traces.theta, [1.0], traces.phi, forward)
+    angles = traces.theta, [1.0], traces.phi, forward
+    if is_converted:
+        spikes = rt.synthetic_gather(logs, *angles, mode="rps", ps_time=True, samples=samples)
+        spikes = np.where(
+            np.arange(samples) >= np.asarray(converted_times(logs))[-1], np.nan, spikes
+        )
+    else:
+        spikes = rt.synthetic_gather(_for(traces, logs), *angles)
     spikes = np.asarray(spikes, float)
     well = WellTraces(gather, delayed(spikes, -0.5) if centred else spikes, min(max_shift, samples))
     shared = ~np.isnan(gather + well.reflectivity)

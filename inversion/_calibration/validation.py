@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 from inversion._calibration.estimation import Estimate, Estimator, Match
 from inversion._calibration.regression import Gather, Wavelets, products
 from inversion._calibration.resampling import delayed
+from inversion._calibration.wavelets import envelope_peak
 
 Fold = dict[int, Bool[np.ndarray, " samples"]]  # The samples that are left out, by well.
 
@@ -83,6 +84,25 @@ class Validation:
         overlap = sum(np.sum(match.weight * match.well.recorded * made) for match, made in pairs)
         power = sum(np.sum(match.weight * made**2) for match, made in pairs)
         return float(np.clip(overlap / (power or 1), 0, 1))
+
+    def evidence_over(self, other: "Validation") -> float:
+        """The log of how much likelier these predictions make the data, with this tie's noise."""
+        total = 0.0
+        for match, *made in zip(self.whole.matches, self.predicted, other.predicted, strict=True):
+            ours, theirs = self.gain * made[0], other.gain * made[1]
+            total += np.sum(
+                match.weight * (ours - theirs) * (2 * match.well.recorded - ours - theirs)
+            )
+        return total / 2 / self.whole.oversampling
+
+    @property
+    def is_delayed(self) -> bool:
+        """Whether the wavelet's envelope peaks further from time zero than its error explains.
+
+        An error as large as the wavelet itself can move the peak by about a quarter period.
+        """
+        delay = envelope_peak(self.whole.wavelets.mean(axis=0))
+        return abs(delay) > self.quarter * self.wavelet_error
 
     @property
     def wavelet_error(self) -> float:

@@ -74,7 +74,7 @@ def envelope_peak(wavelet: Wavelet) -> float:
     """
     size = 4 * len(wavelet)
     power = np.abs(np.fft.ifft(np.fft.rfft(wavelet, size), size)[: len(wavelet)]) ** 4
-    return float(np.average(np.arange(len(wavelet)), weights=power)) - len(wavelet) // 2
+    return float(np.average(np.arange(len(wavelet)), weights=power + 1e-300)) - len(wavelet) // 2
 
 
 def prior_root(lags: Trace) -> Float[np.ndarray, "length terms"]:

@@ -15,6 +15,7 @@ import jaxrt as rt
 from inversion._calibration.result import WellTie
 from inversion._data.logs import logs_of
 from inversion.plot import _style as style
+from jaxrt.extend import converted_times
 
 Gather = Float[np.ndarray, "traces samples"]
 
@@ -78,10 +79,13 @@ def tie(
     angles = np.broadcast_to(theta, tie.synthetic.shape[:-1]).ravel()
     dt, is_shared = time[1] - time[0], np.isfinite(data + synthetic)
     axes = _panels(figure, name, tie, [*tie.doubts(dt), *notes])
-    _draw_flags(axes, flags or {}, time + dt * tie.shift)
-    _draw_logs(
-        axes, tie.logs, measured or tie.logs, time, {"vp": "m/s", "rho": "kg/m3", **(units or {})}
-    )
+    log_time, unmoved = time, time + dt * tie.shift
+    if tie.ps_time:
+        own = time[0] + dt * np.asarray(converted_times(tie.logs))[:-1]
+        log_time = unmoved = own + dt * np.interp(own, time, tie.shift)
+    _draw_flags(axes, flags or {}, unmoved)
+    labels = {"vp": "m/s", "rho": "kg/m3", **(units or {})}
+    _draw_logs(axes, tie.logs, measured or tie.logs, log_time, labels)
     if tie.is_poor:  # Its wavelet is too weak to show where the synthetic is wrong.
         synthetic = synthetic * np.std(data[is_shared]) / (np.std(synthetic[is_shared]) or 1)
     _draw_traces(axes, data, synthetic, angles, time)

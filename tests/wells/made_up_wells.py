@@ -44,3 +44,29 @@ def drifting(seed):
     bulk, slope, swing = rng.uniform(-1, 1, 3) * [2.5, 2, 1]
     shift = bulk + slope * np.linspace(-1, 1, SAMPLES) + swing * np.sin(TIME / 45)
     return shift, 7 * np.asarray(rt.ricker(28, DT, samples=33, phase=rng.uniform(0, 360)))
+
+
+def short_wells(seeds, shift=0.0, samples=60):
+    """Cut from longer ones, with noise of half to twice the signal's strength."""
+    wells, window = [], slice(90, 90 + samples)
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        late, ratio = shift * rng.uniform(-1, 1), 2 ** rng.uniform(-1, 1)
+        wells.append((gather(seed, late, WAVELET, ratio)[:, window], rocks(seed)[window]))
+    return wells
+
+
+def pooled_least_squares(wells, length):
+    """The plain least-squares wavelet of all traces of all wells."""
+    columns = [
+        np.concatenate([np.ravel(rt.synthetic_gather(logs, THETA, spike)) for _, logs in wells])
+        for spike in np.eye(length)
+    ]
+    data = np.concatenate([observed.ravel() for observed, _ in wells])
+    return np.linalg.lstsq(np.transpose(columns), data, rcond=None)[0]
+
+
+def blind_correlation(wavelet, wells):
+    """The mean over wells that the wavelet was not fitted to."""
+    pairs = [(data, rt.synthetic_gather(logs, THETA, wavelet)) for data, logs in wells]
+    return np.mean([np.corrcoef(data.ravel(), np.ravel(made))[0, 1] for data, made in pairs])
