@@ -1,7 +1,8 @@
 """The cost of `jaxrt invert-gathers` from SEG-Y to store, and its peak memory.
 
-python benchmarks/survey.py speed [GATHERS]    # beside fit_gather on arrays in memory
-python benchmarks/survey.py memory [GATHERS]   # on a survey, and on one ten times as large
+python -m benchmarks.survey speed [GATHERS]    # beside fit_gather on arrays in memory
+python -m benchmarks.survey memory [GATHERS]   # on a survey, and on one ten times as large
+python -m benchmarks.survey wells [GATHERS]    # with a tie at three wells, and the leave-one-out
 """
 
 import os
@@ -58,9 +59,9 @@ def write_survey(folder, count, samples):
             file.trace[trace] = np.float32(clean[place, angle] + SIGMA * rng.normal(size=samples))
 
 
-def run(folder, settings=""):
+def run(folder, settings="", model=MODEL):
     """The CPU seconds and the peak MB of the whole command."""
-    (folder / "model.toml").write_text(MODEL + settings)
+    (folder / "model.toml").write_text(model + settings)
     command = [sys.executable, "-m", "inversion", "invert-gathers", "gathers.sgy", "-q"]
     with tempfile.TemporaryDirectory() as output:
         command += ["--model", "model.toml", "-o", Path(output, "result.zarr")]
@@ -108,8 +109,23 @@ def memory(folder, count=5000):
         print(f"{size:7}{(folder / 'gathers.sgy').stat().st_size / 1e6:9.0f}{run(folder)[1]:9.0f}")
 
 
+def wells(folder, count=1000):
+    from tests.survey import finely_modelled
+
+    logs, cdps = finely_modelled.earth(count, samples=230), [count // 10, count // 2, count - 20]
+    model = finely_modelled.write_survey(folder, logs, cdps)[1].read_text()
+    for number, cdp in enumerate(cdps):  # So that the tie has shifts to find.
+        shots = np.loadtxt(path := folder / f"W{cdp}_shots.txt") + [0, 0.006 * (number - 0.7)]
+        np.savetxt(path, shots, header="MD(m) TWT(s)")
+    first, *later = (run(folder, model=model)[0] for _ in range(3))
+    print(
+        f"{count} gathers of 3 stacks and 230 samples, with three wells: {first:.0f} CPU s the "
+        f"first time, and {min(later):.1f} once compiled"
+    )
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for measure in (speed, memory):
+        for measure in (speed, memory, wells):
             if sys.argv[1:2] in ([], [measure.__name__]):
                 measure(Path(scratch), *map(int, sys.argv[2:]))

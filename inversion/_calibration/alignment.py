@@ -137,8 +137,8 @@ def _lateness(
         for x in (found * is_found, 1.0 * is_found)
     )
     if window is not None:
-        position = [(np.arange(samples) - (block - 1) / 2) / block, np.arange(total.shape[-1])]
-        spread = np.array([np.interp(*position, x) for x in np.eye(total.shape[-1])])
+        position, blocks = (np.arange(samples) - (block - 1) / 2) / block, np.arange(say.shape[-1])
+        spread = np.array([np.interp(position, blocks, x) for x in np.eye(len(blocks))])
         total, say = total @ spread, say @ spread
     return (total + np.maximum(0.5 - say, 0) * usual) / np.maximum(say, 0.5)
 

@@ -272,4 +272,4 @@ class Estimator:
             table = np.concatenate([matrix[:, rows], data[:, rows, None]], axis=-1)
             parts.append((table * match.weight[:, rows, None]).swapaxes(1, 2) @ table)
         total, count = np.sum(parts, axis=0), sum(np.count_nonzero(m.weight) for m in matches)
-        return total[:, :-1, :-1], total[:, :-1, -1], total[:, -1, -1].sum(), count
+        return total[:, :-1, :-1], total[:, :-1, -1], total[:, -1, -1].sum(), int(count)

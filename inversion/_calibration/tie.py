@@ -320,13 +320,11 @@ def _well_traces(
     gather = np.where(np.nan_to_num(gather).any(axis=1, keepdims=True), gather, np.nan)
     angles = traces.theta, [1.0], traces.phi, forward
     if is_converted:
-        spikes = rt.synthetic_gather(logs, *angles, mode="rps", ps_time=True, samples=samples)
-        spikes = np.where(
-            np.arange(samples) >= np.asarray(converted_times(logs))[-1], np.nan, spikes
-        )
+        made = rt.synthetic_gather(logs, *angles, mode="rps", ps_time=True, samples=samples)
+        is_beyond = np.arange(samples) >= np.asarray(converted_times(logs))[-1]
+        spikes = np.where(is_beyond, np.nan, np.asarray(made, float))
     else:
-        spikes = rt.synthetic_gather(_for(traces, logs), *angles)
-    spikes = np.asarray(spikes, float)
+        spikes = np.asarray(rt.synthetic_gather(_for(traces, logs), *angles), float)
     well = WellTraces(gather, delayed(spikes, -0.5) if centred else spikes, min(max_shift, samples))
     shared = ~np.isnan(gather + well.reflectivity)
     if not gather[shared].any() or np.abs(well.reflectivity[shared]).max() < _ROUNDING:

@@ -80,7 +80,7 @@ class Well:
             A well that has NaN at those samples, and lists them in `flags`.
         """
         values = self.medium.broadcast().parameter_values
-        logs = {n: np.array(values[n], float) for n in ("vp", "vs", "rho") if n in values}
+        logs = {n: np.array(x, float) for n, x in values.items() if n in ("vp", "vs", "rho")}
         if "vp" not in logs or is_in_kilometres(logs["vp"]):
             raise ValueError("the checks need a P velocity log, in m/s")
         if self.depth is not None or self.time is None:

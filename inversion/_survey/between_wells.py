@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +15,7 @@ from inversion._data.logs import logs_of
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._survey.alignment import live_gathers
 from inversion._survey.well_background import Points, Rows, WellBackground
+from inversion._tracing import AnyArray
 
 Covariance = Float[np.ndarray, "*gathers samples free free"]
 # From logs on the survey's time axis to the same on that of a fit.
@@ -24,7 +26,7 @@ _LEAST_SHARED = 10  # Samples that two wells must have in common.
 # semivariance scatters by the second.
 _POWER_STD, _PAIR_STD, _POWERS = 0.4, 0.5, (0.2, 1.8)
 _COMPARED = 48  # Gathers for each well, at distances that grow geometrically.
-_NUGGET = 1e-4
+_NEIGHBOURS, _LEAST_SHARE = 2, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +99,18 @@ class BackgroundError:
         self, medium: rt.Medium, names: tuple[str, ...], factor: np.ndarray
     ) -> Covariance:
         """In the fields' own units, for a fitted medium and the `variance` at its samples."""
-        logs = logs_of(medium, "medium")
-        slopes = [logs[n] if medium.parameters[n].log else np.ones(medium.shape) for n in names]
-        spread = np.nan_to_num(np.stack(slopes, axis=-1)) * np.sqrt(factor)[..., None]
-        return spread[..., None] * self.matrix * spread[..., None, :]
+        return scaled(self.matrix, slopes(medium, names) * np.sqrt(factor)[..., None])
+
+
+def slopes(medium: rt.Medium, names: tuple[str, ...]) -> Float[np.ndarray, "... free"]:
+    """From the changes in which the fields are fitted to their own units."""
+    logs = logs_of(medium, "medium")
+    each = [logs[name] if medium.parameters[name].log else np.ones(medium.shape) for name in names]
+    return np.nan_to_num(np.stack(each, axis=-1), nan=1)
+
+
+def scaled(covariance: Covariance, factors: Float[np.ndarray, "... free"]) -> Covariance:
+    return factors[..., None] * covariance * factors[..., None, :]
 
 
 def _power(distance: np.ndarray, semivariance: np.ndarray, wells: int) -> float:
@@ -115,58 +125,86 @@ def _power(distance: np.ndarray, semivariance: np.ndarray, wells: int) -> float:
 class Kriging:
     """Simple kriging, along the horizons, of what the result misses of the wells' logs.
 
+    That is rock which the data do not resolve, and whose correlation falls exponentially with
+    distance; and the trace of the noise, which a gather does not share with the next.
+
     Attributes:
-        misses: For each field, the logs less the result at their gathers, with NaN in the gaps.
-        reach: The distance at which their correlation has fallen by a factor e.
+        misses: For each free field, the logs less the result there, with NaN in the gaps.
+        reach: The distance at which the rock's correlation has fallen by a factor e.
+        scatter: The covariance of the noise's part: the semivariance of neighbouring results.
     """
 
     wells: WellBackground
     misses: dict[str, Float[np.ndarray, "wells samples"]]
     reach: float
+    scatter: Float[np.ndarray, "free free"]
 
     @classmethod
     def of(
         cls,
         wells: WellBackground,
         gathers: Gathers,
+        background: rt.Medium,
         results_at: Callable[[Rows], Mapping[str, np.ndarray]],
         traces: float | None,
     ) -> "Kriging":
         """`traces` is the reach in traces, or None to measure it."""
         if len(wells) != len(gathers):
-            raise ValueError(
-                "the logs to krige to were made for other gathers; make them for these"
-            )
-        distances = cdist(wells._wells, wells._points)
-        rows, spacing = distances.argmin(axis=1), _spacing(wells._points)
+            raise ValueError("the logs to krige to are for other gathers; make them for these")
+        distances, spacing = cdist(wells._wells, wells._points), _spacing(wells._points)
         if not (is_inside := distances.min(axis=1) <= spacing / 2).any():
             raise ValueError("no well lies among these gathers, so the result cannot be kriged")
-        found = _coordinates(results_at(rows), wells._template)
-        logs = _coordinates({n: wells._field(n) for n in found}, wells._template)
-        misses = {n: np.where(is_inside[:, None], logs[n] - found[n], np.nan) for n in found}
-        if traces is not None:
-            return cls(wells, misses, traces * spacing)
-        return cls(wells, misses, _reach(wells, gathers, np.flatnonzero(is_inside), spacing))
+        rows = np.argsort(distances, axis=1, kind="stable")[:, : 1 + _NEIGHBOURS]
+        found = _coordinates(results_at(rows.ravel()), background)
+        results = np.reshape([*found.values()], (len(found), *rows.shape, -1))
+        logs = _coordinates({n: wells._field(n) for n in wells._template.parameters}, background)
+        misses = {
+            name: np.where(is_inside[:, None], logs.get(name, np.nan) - result[:, 0], np.nan)
+            for name, result in zip(found, results, strict=True)
+        }
+        steps = []
+        for number in (inside := np.flatnonzero(is_inside)):
+            own, times = results[:, number], wells._times(rows[number])[number]
+            moved = [np.interp(times, gathers.time, log[0], np.nan, np.nan) for log in own]
+            steps.append((own - moved)[:, 1:].reshape(len(found), -1))
+        gaps = np.hstack(steps)
+        gaps = gaps[:, np.isfinite(gaps).all(axis=0)]
+        reach = _reach(wells, gathers, inside, spacing) if traces is None else traces * spacing
+        return cls(wells, misses, reach, gaps @ gaps.T / max(2 * gaps.shape[1], 1))
 
-    def __call__(self, rows: Rows) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each field its change, and the share of its variance that is left."""
-        wells, found = self.wells, {}
-        times = wells._times(rows)
-        correlation = self._correlation(wells._wells, wells._points[rows])[..., None]
-        for name, misses in self.misses.items():
-            is_known = wells._moved(1.0 * np.isfinite(misses), times) > 0.5
-            is_known &= (times > wells._time[0] - 1e-6) & (times < wells._time[-1] + 1e-6)
+    def __call__(self, rows: Rows) -> Float[np.ndarray, "3 gathers samples free"]:
+        """The change, and the factors on the error's variance and on `scatter` that sum to it."""
+        wells, points, times = self.wells, self.wells._points[rows], self.wells._times(rows)
+        distance = cdist(wells._wells, points)[..., None]
+        among = np.exp(-cdist(wells._wells, wells._wells) / self.reach)
+        is_covered = (times > wells._time[0] - 1e-6) & (times < wells._time[-1] + 1e-6)
+        found = []
+        for misses in self.misses.values():
+            is_known = is_covered & (wells._moved(1.0 * np.isfinite(misses), times) > 0.5)
             weights = wells._among(rows, is_known, self._weights)
             change = np.sum(weights * wells._moved(wells._bridged(misses), times), axis=0)
-            found[name] = change, np.clip(1 - np.sum(weights * correlation, axis=0), _NUGGET, 1)
-        return found
+            links = np.tensordot(among, weights, 1) - 2 * np.exp(-distance / self.reach)
+            rock = np.maximum(1 + np.sum(weights * links, axis=0), _LEAST_SHARE)
+            noise = 1 + np.sum(weights * (weights - 2 * (distance == 0)), axis=0)
+            found.append([change, rock, np.maximum(noise - rock, 0)])
+        return np.moveaxis(np.array(found), 0, -1)
 
-    def _correlation(self, first: Points, second: Points) -> np.ndarray:
-        return np.exp(-cdist(first, second) / self.reach)
+    @cached_property
+    def _nugget(self) -> float:
+        """The noise's share of the misses' variance. All fields have one, to keep their ratios."""
+        shares = [
+            own / np.nanmean(misses**2)
+            for own, misses in zip(np.diag(self.scatter), self.misses.values(), strict=True)
+            if np.nan_to_num(misses).any()
+        ]
+        return float(np.clip(np.mean(shares or 1), _LEAST_SHARE, 1))
 
     def _weights(self, wells: Points, points: Points) -> Float[np.ndarray, "wells gathers"]:
-        among = self._correlation(wells, wells) + _NUGGET * np.eye(len(wells))
-        return np.linalg.solve(among, self._correlation(wells, points))
+        among, to_points = cdist(wells, wells), cdist(wells, points)
+        among = (1 - self._nugget) * np.exp(-among / self.reach) + self._nugget * np.eye(len(wells))
+        links = (1 - self._nugget) * np.exp(-to_points / self.reach)
+        is_there = to_points == 0
+        return np.linalg.solve(among, links + self._nugget * is_there / is_there.sum(0).clip(1))
 
 
 def _reach(wells: WellBackground, gathers: Gathers, numbers: np.ndarray, spacing: float) -> float:
@@ -197,10 +235,12 @@ def _spacing(points: Points) -> float:
     return float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
 
-def _coordinates(logs: Mapping[str, np.ndarray], medium: rt.Medium) -> dict[str, np.ndarray]:
+def _coordinates(logs: Mapping[str, AnyArray], medium: rt.Medium) -> dict[str, np.ndarray]:
     """The logarithms of the fields that are fitted in them. Water has none."""
     return {
-        name: np.log(np.where(log > 0, log, np.nan)) if medium.parameters[name].log else log
+        name: np.log(np.where(log > 0, log, np.nan))
+        if medium.parameters[name].log
+        else np.asarray(log)
         for name, log in logs.items()
         if name in medium.parameters
     }

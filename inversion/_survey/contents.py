@@ -78,7 +78,7 @@ def contents_of(
 
 
 def is_same_job(store: Store, settings_text: str | None) -> bool:
-    return store.version > 1 and store.attributes.get("settings_file", "") == settings_text
+    return store.version != 1 and store.attributes.get("settings_file", "") == settings_text
 
 
 def _pulses(fit: TileFit) -> Float[np.ndarray, "traces length"]:

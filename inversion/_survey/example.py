@@ -124,8 +124,8 @@ def write_example(
     medium = rt.Isotropic(*_logs(beds, time, top[..., None], u[..., None] + v[..., None]))
     wavelet = 1e4 * np.asarray(rt.ricker(28, _DT, samples=31, phase=20), float)
     # As in field data, each reflection lies halfway between the times of its two samples.
-    data = rt.synthetic_gather(medium, list(_STACKS.values()), half_sample_earlier(wavelet))
-    data = np.asarray(data, float)
+    earlier = half_sample_earlier(wavelet)
+    data = np.asarray(rt.synthetic_gather(medium, list(_STACKS.values()), earlier), float)
     own, shared = rng.normal(size=(2, *data.shape))
     noise = own + 0.7 * shared[..., :1, :]  # The stacks have some of it in common.
     noise = scipy.ndimage.convolve1d(noise, wavelet + 0.2e4 * scipy.signal.unit_impulse(31, "mid"))

@@ -149,7 +149,7 @@ def invert_survey(
         raise ValueError(f"krige_range must be a positive number of traces, not {krige_range}")
     traces, pulses = Traces.at(gathers.theta, gathers.phi), None
     if centred:
-        pulses = traces.wavelets(wavelet) * np.ones((traces.count, 1))
+        pulses = np.asarray(traces.wavelets(wavelet)) * np.ones((traces.count, 1))
         wavelet = half_sample_earlier(pulses)
     backgrounds = SurveyBackground(gathers, background, volumes or {})
     is_coupled = lateral is not False and lateral is not None and len(gathers) > 1
@@ -227,7 +227,8 @@ def _with_wells(fit: TileFit, logs: WellBackground | None, reach: float | None) 
         fit = replace(fit, background_error=error)
     if logs is None:
         return fit
-    return replace(fit, kriging=Kriging.of(logs, fit.gathers, fit.results_at, reach))
+    kriging = Kriging.of(logs, fit.gathers, fit.background.template, fit.results_at, reach)
+    return replace(fit, kriging=kriging)
 
 
 def _coupled(fit: TileFit, lateral: float | Sequence[float] | None) -> TileFit:

@@ -17,7 +17,7 @@ from inversion._fits.gathers.section import fit_coupled
 from inversion._statistics.coupling import Coupling
 from inversion._survey.alignment import Alignment, live_gathers
 from inversion._survey.background import Rows, SurveyBackground, is_physical
-from inversion._survey.between_wells import BackgroundError, Covariance, Kriging
+from inversion._survey.between_wells import BackgroundError, Covariance, Kriging, scaled, slopes
 from inversion._survey.horizons import Window
 from inversion._survey.tiles import Tile
 
@@ -103,7 +103,7 @@ class TileFit:
     def results_at(self, rows: Rows) -> dict[str, np.ndarray]:
         """The free fields of some gathers that are fitted alone, as they would be stored."""
         found = self.inversion.fit(*self.inputs(rows)).parameters
-        return {name: self._stored(log, rows) for name, log in found.items()}
+        return {name: self._stored(np.asarray(log), rows) for name, log in found.items()}
 
     @property
     def _is_cut(self) -> bool:
@@ -142,16 +142,19 @@ class TileFit:
             covariance = covariance + error.covariance(medium, fit.names, factor)
         if self.kriging is None:
             return medium, covariance
-        logs, kriged, shares = logs_of(medium, "medium"), {}, np.ones(covariance.shape[:-1])
-        for name, (change, share) in self.kriging(rows.ravel()).items():
-            field, change = medium.parameters[name], fitted(change)
-            kriged[name] = logs[name] * np.exp(change) if field.log else logs[name] + change
-            slope = np.exp(change) if field.log else 1
-            shares[..., fit.names.index(name)] = slope * np.sqrt(fitted(share))
+        logs, names = logs_of(medium, "medium"), fit.names
+        parts = np.moveaxis(self.kriging(rows.ravel()), -1, 1)
+        changes, rock, noise = (np.stack([*map(fitted, part)], axis=-1) for part in parts)
+        kriged = {
+            name: logs[name] * np.exp(x) if medium.parameters[name].log else logs[name] + x
+            for name, x in zip(names, np.moveaxis(changes, -1, 0), strict=True)
+        }
         is_sound = np.asarray(is_physical(self.background.template, logs | kriged))
-        shares = np.where(is_sound[..., None], shares, 1)
-        medium = medium.replace(**{n: np.where(is_sound, x, logs[n]) for n, x in kriged.items()})
-        return medium, covariance * shares[..., None] * shares[..., None, :]
+        moved = medium.replace(**{n: np.where(is_sound, x, logs[n]) for n, x in kriged.items()})
+        before, after = slopes(medium, names), slopes(moved, names)
+        left = scaled(covariance, np.sqrt(rock) * after / np.where(before, before, 1))
+        left += scaled(self.kriging.scatter, np.sqrt(noise) * after)
+        return moved, np.where(is_sound[..., None, None], left, covariance)
 
     def _stored(self, values: Float[np.ndarray, "gathers *_ samples"], rows: Rows) -> np.ndarray:
         """On the gathers' time axis, with NaN outside the window."""

@@ -141,8 +141,8 @@ class WellBackground:
             return _linear_kriging(self._wells, self._points[rows])[..., None]
         if not is_logged.any():
             return np.full(times.shape, np.nan)
-        beyond = [scipy.ndimage.distance_transform_edt(~known) for known in is_logged]
-        beyond = np.where(is_logged.any(axis=1, keepdims=True), beyond, 2.0 * len(self._time))
+        each = [scipy.ndimage.distance_transform_edt(~known) for known in is_logged]
+        beyond = np.where(is_logged.any(axis=1, keepdims=True), each, 2.0 * len(self._time))
         distance = self._moved(beyond, times)
         weights = self._among(rows, distance < distance.min(axis=0) + 1, _linear_kriging)
         width = _HANDOVER / (self._time[1] - self._time[0])

@@ -141,7 +141,7 @@ def _draw_flags(
         for number, (key, flag) in enumerate(own.items()):
             if len(times := time[np.asarray(flag, bool)]):
                 ax, label = axes[track], style.literal(" ".join(key))
-                where = {"transform": ax.get_yaxis_transform(), "color": f"C{3 + number}"}
+                where: Any = {"transform": ax.get_yaxis_transform(), "color": f"C{3 + number}"}
                 ax.plot(np.full(len(times), 0.04 + 0.06 * number), times, "x", label=label, **where)
         if track == "density" and axes[track].lines:
             axes[track].legend(fontsize="small", loc="upper center", handlelength=0.6)

@@ -1,5 +1,7 @@
 """Full stacks, noise that looks like signal, and wavelets that are uncertain or differ by stack."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.ndimage
@@ -55,3 +57,32 @@ def test_an_uncertain_wavelet_widens_the_intervals_until_they_hold():
     )
     assert_array_equal(sure.medium.vp, unsure.medium.vp)
     assert coverage(sure, truth) < 0.58 < coverage(unsure, truth) < 0.8
+
+
+def gas_layers(spacing, samples):
+    """Twelve full stacks, of which the middle six have five layers of 12 ms."""
+    rng, is_gas = np.random.default_rng(0), np.zeros(SAMPLES, bool)
+    for layer in range(-2, 3):
+        is_gas[samples // 2 + layer * spacing - 1 :][:3] = True
+    change = 0.01 * rng.normal(size=(12, SAMPLES))
+    change[3:9] -= 0.41 * is_gas
+    medium = rt.Isotropic(2050 * np.exp(0.85 * change), 640, 2050 * np.exp(0.15 * change))
+    data = np.array(rt.synthetic_gather(medium, [0.0], WAVELET))
+    data += 0.005 * rng.normal(size=data.shape)
+    data[..., samples:] = np.nan
+    return data, is_gas
+
+
+@pytest.mark.parametrize(
+    ("fit", "spacing", "samples"),
+    [(inv.fit_gather, 25, SAMPLES), (partial(inv.fit_section, lateral=0), 12, 80)],
+    ids=["alone, between the layers", "in a line, beside them"],
+)
+def test_gas_layers_are_signal_since_the_noise_is_measured_where_it_is_quiet(fit, spacing, samples):
+    data, is_gas = gas_layers(spacing, samples)
+    background = rt.Isotropic(np.full(SAMPLES, 2050.0), 640, 2050)
+    found, known = (fit(data, background, [0.0], WAVELET, sigma=x) for x in (None, 0.005))
+    contrasts = [np.log(x.derive("ip")[0][3:9, is_gas] / 2050**2).mean() for x in (found, known)]
+    assert contrasts[0] == pytest.approx(contrasts[1], abs=0.03)
+    assert contrasts[0] < -0.25
+    assert found.unexplained[3:9].max() < 0.02

@@ -51,3 +51,13 @@ def test_a_horizon_from_elsewhere_is_refused(gathers):
         inv.WellBackground(
             gathers, [rt.Isotropic(np.full(150, 3e3), 1500, 2300)], WELLS[:1], [elsewhere]
         )
+
+
+def test_a_well_counts_only_where_it_has_logs(gathers):
+    trend = np.geomspace(2500, 4000, 150)
+    short = np.where(np.arange(150) < 50, 1.1 * trend, np.nan)
+    logs = [rt.Isotropic(vp, 1200, 2300) for vp in (trend, short)]
+    vp = inv.WellBackground(gathers, logs, WELLS)[15].vp
+    assert_allclose(vp[:25], short[:25], rtol=1e-4)
+    assert_allclose(vp[75:], trend[75:], rtol=1e-4)
+    assert np.abs(np.diff(np.log(vp))).max() < 0.006  # A step would be a false reflection.

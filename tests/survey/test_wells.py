@@ -1,8 +1,10 @@
 """From the files of a made-up survey to a volume, by the command line."""
 
 import json
+import re
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +14,15 @@ from numpy.testing import assert_allclose
 
 import inversion as inv
 from inversion._cli import main
+from inversion._cli.survey_figures import of_sections
+from inversion._io.store.reading import Store
 from inversion._survey.job.reading import read_job
+from inversion._survey.job.survey_tie import tie_survey
 from inversion._survey.job.tie_files import write_tie_files
 from tests.gathers.segy_files import write_traces
 
 STACKS = ["near.sgy", "mid.sgy", "far.sgy"]
+TO_STORE = ["--model", "survey.toml", "-o", "r.zarr"]
 
 
 def run(command, *options, files=STACKS, model="survey.toml"):
@@ -201,3 +207,81 @@ def test_other_ways_to_give_wells_and_a_wavelet(folder, example):
     edit(settings, "x = 505108", "x = 505.108")
     with pytest.raises(ValueError, match=r"line 4, \[wells\]: the nearest gather is 504"):
         read_job(settings, example.stacks)
+
+
+def test_checkshots_beyond_the_limit_are_named_with_the_polarity(folder, example):
+    for name, mistie in example.misties.items():
+        shots = inv.read_checkshots(path := f"{name}_checkshots.csv")
+        inv.write_checkshots(path, replace(shots, time=shots.time + mistie - 0.032))
+    edit(folder / "survey.toml", "estimate = 31", "ricker = 28\nphase = 20")
+    output = run("tie", "-o", "ties").output
+    assert output.count("A better match lies beyond the limit of 24 ms: at +32 ms") == 3
+    assert "reversed polarity" in output
+
+
+def test_a_well_that_is_logged_at_the_top_leaves_the_rest_to_the_others(folder, impedance):
+    header, rows = (folder / "B.las").read_text().split("~ASCII\n")
+    rows = rows.splitlines()[:480]
+    header = re.sub(r"STOP.m \S+", f"STOP.m {rows[-1].split()[0]}", header)
+    (folder / "B.las").write_text(header + "~ASCII\n" + "\n".join(rows))
+    run("invert-gathers", "-o", "r.zarr", "-q")
+    found = xr.open_zarr("r.zarr").isel(gather=6, time=slice(90, None))
+    assert abs(np.mean((found.ip - impedance[6, 90:]) / found.ip_std)) < 1
+
+
+def test_a_later_run_reports_the_held_out_figure_and_what_it_uses(folder):
+    first = tie_survey(STACKS, "survey.toml")
+    first.write("ties")
+    edit(folder / "ties" / "tied.toml", f"sigma = {first.noise.sigma}", "sigma = 123")
+    again = tie_survey(STACKS, "ties/tied.toml")
+    assert_allclose(*([well["validated"] for well in x.wells] for x in (first, again)), atol=1e-3)
+    assert str(again).count("noise 123 as stated, scale 1 as stated") == 3
+
+
+def test_a_tie_never_replaces_its_inputs_nor_leaves_stale_settings(folder):
+    (folder / "A_checkshots.csv").rename(table := folder / "A_time_depth.csv")
+    edit(folder / "survey.toml", "A_checkshots", "A_time_depth")
+    before, tied = table.read_text(), tie_survey(STACKS, "survey.toml")
+    with pytest.raises(ValueError, match=r"A_time_depth\.csv: the tie reads this"):
+        tied.write(".")
+    assert (table.read_text(), (folder / "wavelet.csv").exists()) == (before, False)
+    assert folder.joinpath(tied.write("ties")[-1]) == folder / "ties" / "tied.toml"
+    edit(folder / "survey.toml", "[[wells]]", "[[wells]]\nvalidated = 0.1")
+    tie_survey(STACKS, "survey.toml").write("ties")
+    assert not (folder / "ties" / "tied.toml").exists()
+
+
+def test_a_dead_gather_at_a_well_is_named_and_the_tie_goes_on(folder):
+    gathers = inv.read_gathers(STACKS)
+    words = {189: gathers.locations["inline"], 193: gathers.locations["crossline"]}
+    words = {byte: np.repeat(x, 3) for byte, x in words.items()}
+    words |= {37: np.tile(gathers.theta, 24), (109, "h"): 1800}
+    for dead, message, names in (
+        (np.arange(24) == 17, "C: its gather is dead, so it is tied at", "ABC"),
+        (
+            ~np.isin(np.arange(24), [3, 5, 6, 7]),
+            "C: the gathers there are dead|A: its gather",
+            "AB",
+        ),
+    ):
+        write_traces("dead.sgy", (gathers[:] * ~dead[:, None, None]).reshape(72, -1), words)
+        with pytest.warns(UserWarning, match=message):
+            assert "".join(tie_survey("dead.sgy", "survey.toml").ties) == names
+
+
+def test_a_resumed_run_does_not_tie_again_and_wells_on_a_line_share_a_section(folder, monkeypatch):
+    edit(folder / "survey.toml", "inline = 101", "inline = 102")
+    first = CliRunner().invoke(main, ["--no-cache", "invert-gathers", *STACKS, *TO_STORE])
+    assert first.output.index("Tying the wells") < first.output.index("At A")
+    whole = xr.open_zarr("r.zarr").load()
+    assert len(of_sections(read_job("survey.toml", STACKS), Store("r.zarr")).axes) == 2 * 6
+    (folder / "r.zarr" / "vp" / "0.0").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr("inversion._survey.job.calibration.tie_wells", None)
+        again = run("invert-gathers", "-o", "r.zarr", "-q")
+    assert again.stdout == first.stdout
+    xr.testing.assert_identical(xr.open_zarr("r.zarr").load(), whole)
+    shots = inv.read_checkshots("B_checkshots.csv")
+    inv.write_checkshots("B_checkshots.csv", replace(shots, time=1.005 * shots.time))
+    refused = CliRunner().invoke(main, ["--no-cache", "invert-gathers", *STACKS, *TO_STORE])
+    assert (refused.exit_code, "other settings" in refused.output) == (2, True)

@@ -3,11 +3,26 @@
 import numpy as np
 import pytest
 import scipy.signal
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import inversion as inv
 import jaxrt as rt
-from tests.wells.made_up_wells import DT, THETA, TIME, WAVELET, drifting, gather, noise, rms, rocks
+from inversion._calibration.result import TieWarning
+from tests.wells.made_up_wells import (
+    DT,
+    THETA,
+    TIME,
+    WAVELET,
+    blind_correlation,
+    drifting,
+    gather,
+    noise,
+    pooled_least_squares,
+    rms,
+    rocks,
+    short_wells,
+)
 
 
 def impedance_error(medium, truth):
@@ -72,7 +87,7 @@ def test_noise_does_not_validate_and_does_no_harm(seed):
     assert error_left(0.1 * noise(seed + 50), tie, rocks(seed + 50)) < 1.02
 
 
-def test_wells_share_a_wavelet_and_a_poor_one_has_no_say():
+def test_wells_share_a_wavelet_and_a_poor_one_counts_for_little():
     wells = [
         (gather(0, -3.0), rocks(0)),
         (0.5 * noise(1), rocks(1)),
@@ -139,3 +154,85 @@ def test_a_well_without_shear_is_pointed_to_the_relations():
     wells = [(gather(0), rocks(0)), (gather(1), rocks(1).replace(vs=np.nan))]
     with pytest.raises(ValueError, match=r"well 2: .*Well\.fill"):
         inv.tie_wells(wells, THETA, length=33)
+
+
+@pytest.mark.filterwarnings("ignore::inversion._calibration.result.TieWarning")
+@pytest.mark.parametrize("max_shift", [0, 6])
+def test_short_wells_add_up_to_more_than_pooled_least_squares(max_shift):
+    wells, blind = short_wells(range(26)), short_wells(range(1000, 1040))
+    ties = inv.tie_wells(wells, THETA, length=33, max_shift=max_shift)
+    plain = blind_correlation(pooled_least_squares(wells, 33), blind)
+    assert blind_correlation(ties[0].wavelet, blind) > plain > 0.6
+    assert_allclose(np.sum(ties[0].wavelet * WAVELET, axis=1) / np.sum(WAVELET**2), 1, atol=0.15)
+    assert sum(tie.is_poor for tie in ties) < 6
+
+
+def test_many_wells_in_noise_validate_at_zero():
+    wells = [(noise(seed)[:, :60], rocks(seed)[:60]) for seed in range(12)]
+    with pytest.warns(TieWarning, match="the tie is poor"):
+        ties = inv.tie_wells(wells, THETA, length=33, max_shift=6)
+    assert not any(tie.validated or tie.shift.any() for tie in ties)
+    assert rms([tie.synthetic for tie in ties]) < 0.05
+
+
+def test_one_good_well_is_not_spoilt_by_a_poor_one():
+    wells = [(gather(0, 2.0), rocks(0)), (gather(0).std() * noise(1), rocks(1))]
+    with pytest.warns(TieWarning, match="well 2: the tie is poor"):
+        good, poor = inv.tie_wells(wells, THETA, length=33, max_shift=6)
+    assert (good.validated > 0.85, poor.validated) == (True, 0)
+    assert rms(good.wavelet - WAVELET) < 0.3 * rms(WAVELET)
+    assert error_left(wells[1][0], poor, rocks(1)) < 1.02
+
+
+def test_a_better_match_beyond_the_limit_and_a_reversed_polarity_are_named():
+    with pytest.warns(
+        TieWarning, match=r"beyond the limit of 6 samples: at \+8.*opposite polarity"
+    ):
+        tie = inv.tie_well(gather(0, 8.0), rocks(0), THETA, WAVELET, max_shift=6)
+    assert tie.is_reversed
+    assert tie.rival.shift == pytest.approx(8, abs=0.3)
+    with pytest.warns(TieWarning, match="beyond the limit of 6 samples"):
+        tie = inv.tie_well(gather(0, -30.0), rocks(0), THETA, length=33, max_shift=6)
+    assert tie.rival.shift == pytest.approx(-30, abs=1.5)
+
+
+def test_one_well_of_the_other_polarity_is_named():
+    wells = [(sign * gather(seed), rocks(seed)) for seed, sign in enumerate([1, 1, 1, -1])]
+    with pytest.warns(TieWarning, match="well 4: .*the reversed polarity matches better"):
+        ties = inv.tie_wells(wells, THETA, length=33, max_shift=2)
+    assert [tie.rival is not None for tie in ties] == [False, False, False, True]
+
+
+def test_a_trace_of_zeros_is_dead():
+    tie = inv.tie_well(gather(0) * [[1], [1], [0]], rocks(0), THETA, WAVELET)
+    assert_allclose(tie.scale, 1, atol=0.15)
+    assert np.isnan(tie.residual[2]).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tie_whose_shift_is_dropped_has_the_wavelet_of_the_unmoved_logs(seed):
+    arguments = noise(seed)[:, :100], rocks(seed)[:100], THETA
+    with pytest.warns(TieWarning, match="the tie is poor"):
+        searched, held = (inv.tie_well(*arguments, length=25, max_shift=x) for x in (6, 0))
+    assert not searched.shift.any()
+    assert_allclose(searched.wavelet, held.wavelet)
+    assert searched.correlation > 0
+
+
+def test_converted_waves_are_tied_in_their_own_time():
+    logs, wavelet = rocks(0), np.asarray(rt.ricker(18, DT, samples=41, phase=-30))
+    # Each reflection is placed by hand, at the PS time that the logs above it give.
+    times = np.cumsum((1 + logs.vp / logs.vs) / 2)[:-1] + 3
+    sizes = rt.exact(logs[:-1], logs[1:], THETA[:, None]).rps.real
+    fine = scipy.signal.resample(np.pad(wavelet, 20), 81 * 32)
+    pulses = np.interp(np.arange(330) - times[:, None], np.arange(len(fine)) / 32 - 40, fine, 0, 0)
+    clean = 2 * np.asarray(sizes) @ pulses
+    observed = clean + 0.2 * clean.std() * np.random.default_rng(0).normal(size=clean.shape)
+    tie = inv.tie_well(observed, logs, THETA, length=41, max_shift=6, ps_time=True)
+    assert tie.validated > 0.95
+    assert_allclose(tie.shift, np.full(330, 3), atol=0.25)
+    assert rms(tie.wavelet[1:] - 2 * wavelet) < 0.15 * rms(2 * wavelet)
+    assert tie.logs is logs
+    figure = Figure((15, 9))
+    axes = inv.plot.tie(tie, observed, THETA, DT * np.arange(330), figure=figure)
+    assert_allclose(axes["density"].lines[0].get_ydata()[1:], DT * times, atol=DT / 2)

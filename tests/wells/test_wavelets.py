@@ -127,3 +127,16 @@ def test_columns_go_to_their_own_stacks(samples, saved):
     with pytest.warns(UserWarning, match="not understood|in this order"):
         peaks(path := saved(f"time,wavelet loin,wavelet proche{rows}"), [10, 30])
     assert_allclose(peaks(path, [10, 30], columns={"far": 2, "near": 3}), [1, 3])
+
+
+@pytest.mark.parametrize("window", [None, 100])
+def test_alignment_on_a_noisy_line_is_smooth(window):
+    rng, lateness = np.random.default_rng(0), np.outer(np.linspace(0.5, 2, 60), [0, 0.5, 1])
+    clean = np.array([stacks(late[:, None])[:, :200] for late in lateness])
+    noise = np.apply_along_axis(
+        np.convolve, -1, rng.normal(size=clean.shape), rt.ricker(28, DT), "same"
+    )
+    data = clean + noise * clean.std() / noise.std()
+    shift, alone = (inv.align_stacks(data, 4, window=window, lateral=x)[1] for x in (None, 0))
+    assert np.abs(np.diff(shift, axis=0)).max() < 0.2 < 1 < np.abs(np.diff(alone, axis=0)).max()
+    assert np.sqrt(np.mean((shift - lateness[..., None]) ** 2)) < 0.15

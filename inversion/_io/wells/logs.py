@@ -89,7 +89,7 @@ def read_well(
     order = np.argsort(index, kind="stable")[: np.isfinite(index).sum()]
     elastic = {name: values[order] for name, values in elastic.items()}
     _warn_of_gaps(file.path, {name: elastic[name] for name in logs}, len(index) - len(order))
-    rivals = {name: found for name in logs if (found := file.rivals(columns[name], name))}
+    rivals = {name: rest for name in logs if (rest := file.rivals(columns[name], name))}
     for name, curve in logs.items():
         _doubt_values(curve, elastic[name], () if name in curves else rivals.get(name, ()))
 

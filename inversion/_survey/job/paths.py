@@ -51,7 +51,9 @@ def along_hole(
         That gather, the number of the one halfway down the logs, and whether `row` was taken to
         be at the wellhead and not there.
     """
-    is_logged = np.isfinite(timed.medium.resolve().parameter_values["vp"] + timed.md)
+    is_logged = np.isfinite(
+        np.add(timed.medium.resolve().parameter_values["vp"], np.asarray(timed.md))
+    )
     if len(survey) == 1 or not is_logged.any() or path.md[-1] - path.tvd[-1] < 1e-3:
         return None
     md = np.interp(survey.time, survey.time[is_logged], np.asarray(timed.md)[is_logged])
