@@ -46,6 +46,7 @@ def of_ties(job: Job, wells: Sequence[dict[str, Any]]) -> list[str]:
         if unused := figures.get("unused_curves"):
             remarks.append(f"its file also has {', '.join(unused)}, which curves can choose")
         lines += [f"  {remark[0].upper()}{remark[1:]}." for remark in remarks]
+    lines += job.converted.summary() if job.converted else []
     if any(figures.get("is_reversed") for figures in wells):
         effect = "which is not applied" if found.has_stated_scale else "so the scale is negative"
         lines.append(f"The data match the wavelet in reversed polarity, {effect}.")
