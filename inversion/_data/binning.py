@@ -12,17 +12,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from inversion._control_flow import varying_like
 from inversion._data.locations import MISSING
 from inversion._small_matrices import inverse
 from inversion._tracing import AnyArray, as_working
 
+BySlot = Float[Array, "slots sectors 1 samples"]  # An offset of NaN marks an empty slot.
 ByBin = Float[Array, "sectors angles samples"]
 
 # The surface's terms, as a power of the offset and a harmonic of the azimuth. They hold those of a
 # weak contrast of any symmetry (Vavryčuk & Pšenčík 1998).
 _RADIAL = [(power, 0) for power in range(5)]
 _AZIMUTHAL = [(0, 2), (0, -2), (2, 2), (2, -2), (4, 2), (4, -2), (4, 4), (4, -4)]
-_RIDGE = 0.01  # Curved terms are taken to be about ten times the noise of a trace.
+_RIDGE = 1e-3  # Curved terms are taken to be about thirty times the noise of a trace.
 _SLOTS = 8
 
 
@@ -78,11 +80,14 @@ def gathered(
     shape = (sectors.members.shape[1], *bins.offset.shape[1:])
     is_reached = jnp.isfinite(bins.offset)
     bins = Bins(*(jnp.broadcast_to(jnp.where(is_reached, x, 0), shape) for x in bins))
+    is_filled = (is_live[sectors.members] & (sectors.members != MISSING)[..., None])[:, :, None]
+    place = jnp.where(is_filled, offset[sectors.members][..., None, None], jnp.nan)
+    bins, is_between, is_sloped = _widened(bins, place)
     smooth = jnp.zeros(shape, traces.dtype)
     if is_averaged:
         smooth, fitted = _surface(traces, is_live, offset, sectors.azimuth, bins)
         traces -= fitted
-    value, fold, is_between = _local_line(traces, is_live, offset, sectors.members, bins)
+    value, fold = _local_line(traces[sectors.members][:, :, None], place, bins, is_sloped)
     # A sector's last bin may be half empty, if the gather's other sectors reach further.
     least = jnp.min(jnp.where(is_live, offset[:, None], jnp.inf), axis=0)
     most = jnp.max(jnp.where(is_live, offset[:, None], -jnp.inf), axis=0)
@@ -106,10 +111,7 @@ def _surface(
         waves = {0: 1, 2: cos, -2: sin, 4: cos**2 - sin**2, -4: 2 * cos * sin}
         return jnp.stack([(offset / longest) ** power * waves[turns] for power, turns in terms])
 
-    beyond = jnp.where(
-        is_live & (offset[:, None] > bins.furthest.max((0, 1))), offset[:, None], jnp.inf
-    )
-    reach = jnp.minimum(beyond.min(axis=0), longest)
+    reach = jnp.minimum(bins.furthest.max(axis=(0, 1)), longest)
     weight = (is_live & (offset[:, None] <= reach)).astype(traces.dtype)
     powers = np.array([power for power, _ in terms], traces.dtype)[:, None]
     scale, own = jnp.maximum(reach / longest, 0.01) ** -powers, basis(offset, azimuth)
@@ -122,38 +124,36 @@ def _surface(
     return at_bins, own.T @ found
 
 
-def _local_line(
-    traces: Float[Array, "traces samples"],
-    is_live: Bool[Array, "traces samples"],
-    offset: Float[Array, " traces"],
-    members: Int[AnyArray, "slots sectors"],
-    bins: Bins,
-) -> tuple[ByBin, Int[Array, "sectors angles samples"], Bool[Array, "sectors angles samples"]]:
-    """A straight line through each bin's traces, and the nearest on either side of its middle.
+def _widened(bins: Bins, place: BySlot) -> tuple[Bins, Array, Array]:
+    """To the nearest trace on either side of each middle, where there are both.
 
-    Also their number, and whether there are some on both sides. If not, the line is level.
+    Also where there are, and where they are at different offsets.
     """
-    is_live = (is_live[members] & (members != MISSING)[..., None])[:, :, None]
-    place = jnp.where(is_live, offset[members][..., None, None], jnp.nan)
 
-    def widen(nearest: tuple[ByBin, ByBin], x: Array) -> tuple[tuple[ByBin, ByBin], None]:
+    def closer(nearest: tuple[ByBin, ByBin], x: Array) -> tuple[tuple[ByBin, ByBin], None]:
         below = jnp.where((x <= bins.offset) & (x > nearest[0]), x, nearest[0])
         return (below, jnp.where((x >= bins.offset) & (x < nearest[1]), x, nearest[1])), None
 
-    zero = jnp.zeros_like(bins.offset) + 0 * offset[0]
-    below, above = jax.lax.scan(widen, (zero - jnp.inf, zero + jnp.inf), place, unroll=_SLOTS)[0]
+    far = varying_like(jnp.full_like(bins.offset, jnp.inf), place)
+    below, above = jax.lax.scan(closer, (-far, far), place, unroll=_SLOTS)[0]
     is_between = jnp.isfinite(below + above)
     first = jnp.where(is_between, jnp.minimum(below, bins.nearest), bins.nearest)
     last = jnp.where(is_between, jnp.maximum(above, bins.furthest), bins.furthest)
+    return bins._replace(nearest=first, furthest=last), is_between, is_between & (above > below)
+
+
+def _local_line(
+    values: BySlot, place: BySlot, bins: Bins, is_sloped: Bool[Array, "sectors angles samples"]
+) -> tuple[ByBin, Int[Array, "sectors angles samples"]]:
+    """A straight line through each bin's traces, at its middle; and their number."""
 
     def add(sums: tuple[ByBin, ...], trace: tuple[Array, Array]) -> tuple[tuple[ByBin, ...], None]:
-        is_in = (trace[0] >= first) & (trace[0] <= last)
+        is_in = (trace[0] >= bins.nearest) & (trace[0] <= bins.furthest)
         x, y = jnp.where(is_in, trace[0] - bins.offset, 0), jnp.where(is_in, trace[1], 0)
         return tuple(map(jnp.add, sums, (is_in, x, x * x, y, x * y))), None
 
-    rows = place, traces[members][:, :, None]
-    count, x, xx, y, xy = jax.lax.scan(add, (zero,) * 5, rows, unroll=_SLOTS)[0]
-    x, xx, y, xy = (total / jnp.maximum(count, 1) for total in (x, xx, y, xy))
-    is_sloped = is_between & (above > below)
+    zeros = varying_like((jnp.zeros_like(bins.offset),) * 5, values)
+    count, *sums = jax.lax.scan(add, zeros, (place, values), unroll=_SLOTS)[0]
+    x, xx, y, xy = (total / jnp.maximum(count, 1) for total in sums)
     slope = jnp.where(is_sloped, (xy - x * y) / jnp.where(is_sloped, xx - x * x, 1), 0)
-    return y - slope * x, count.astype(jnp.int32), is_between
+    return y - slope * x, count.astype(jnp.int32)

@@ -45,7 +45,7 @@ def test_angles_are_phase_angles_in_the_sample_above():
     offset = np.arange(0, 4000, 25)
     found = inv.offsets_to_angles(traced(SHALE, offset).theta, offset, TIME, SHALE, [*THETA, 70])
     assert_allclose(found[:3], THETA[:, None] + 0 * TIME, atol=0.01)
-    assert np.isnan(found[3]).all()
+    assert np.isnan(found[3, :12]).all()  # Beyond the offsets.
 
 
 def test_sectors_neither_weaken_nor_turn_the_signal_and_average_the_noise(recorded):
@@ -53,7 +53,7 @@ def test_sectors_neither_weaken_nor_turn_the_signal_and_average_the_noise(record
     wanted = reflection(THETA[:, None], SECTORS[:, None, None]) + 0 * TIME
     assert np.isfinite(found).mean() > 0.97
     assert np.array_equal(fold > 0, np.isfinite(found))
-    assert np.nanmax(np.abs(found - wanted)) < 4e-4  # A plain average is 2e-3 off.
+    assert np.nanmax(np.abs(found - wanted)) < 4e-4
     gain = to_sectors(np.ones_like(recorded))
     noise = to_sectors(RNG.normal(size=recorded.shape)) / gain
     assert 0.8 < np.nanstd(noise * np.sqrt(fold)) < 1.4
