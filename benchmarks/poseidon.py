@@ -22,6 +22,9 @@ These were added after the first scores had been seen, so they are not blind cho
    included, because Boreas 1 drifts by 24 ms and so no constant shift suits it.
 7. PyLops is also scored without the answer: with its damping chosen at the first well.
 
+The tie's own rules were developed with these two wells in view, so it is blind only in that the
+blind well gives nothing but its shift to each run.
+
 Data: Geoscience Australia, ConocoPhillips, Occam Technology (CC BY 4.0).
 """
 
@@ -48,8 +51,6 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 DT, LENGTH, SMOOTH = 0.004, 33, 0.032
 MARGIN = DT * (LENGTH // 2)
 DAMPINGS = np.geomspace(1e-3, 1e2, 21)
-# PyLops centres a reflection between its two samples, and jaxrt puts it at the later one.
-HALF_SAMPLE = -0.5
 Problem = namedtuple("Problem", "trace wavelet background truth")
 
 
@@ -170,7 +171,7 @@ def blind_test(known, blind, folder):
         f"there and {found['validated']:.2f} here, at a mean shift of {1e3 * found['shift']:.1f} ms"
     )
     *_, at_home = invert(known, corrected_table(calibration), calibration, folder / "known.zarr")
-    *_, damping = best_damping(at_home, [HALF_SAMPLE])
+    *_, damping = best_damping(at_home, [0])
     shots = inv.read_checkshots(blind.checkshots)
     inv.write_checkshots(folder / "constant.csv", replace(shots, time=shots.time + found["shift"]))
     tables = {"constant shift": folder / "constant.csv", "drift": corrected_table(folder / "blind")}
@@ -181,7 +182,7 @@ def blind_test(known, blind, folder):
         errors = {
             "background": rms(problem.background - problem.truth),
             "jaxrt": rms(miss),
-            "PyLops, blind": pylops_error(problem, HALF_SAMPLE, explicit=True, epsI=damping),
+            "PyLops, blind": pylops_error(problem, 0, explicit=True, epsI=damping),
             "PyLops, tuned to the answer": best_pylops_error(problem),
         }
         for name, error in errors.items():

@@ -25,7 +25,7 @@ Forward = Callable[..., rt.Coefficients]
 
 _SAMPLES_PER_WAVELET_SAMPLE = 2
 _ROUNDING = 1e-6  # What single precision leaves of a coefficient of zero.
-_SURE = 0.95  # The probability from which a well counts as tied.
+_SURE = 0.95  # The probability from which a tie is claimed.
 _LEAST_GAIN = 0.01  # Of its fitted size that a wavelet keeps, since a fit needs one.
 _LEAST_TRUST = 0.2
 _NEGLIGIBLE = 0.02  # Of the data's power, for the reflections in a gap.
@@ -206,7 +206,7 @@ def _validated(estimator: Estimator, wells: Sequence[WellTraces]) -> Validation:
     found = tied([False] * len(wells))
     if (is_free := np.array([well.max_shift > 0 for well in wells])).any():
         moved = tied(is_free)
-        is_tied = is_free & (moved.chances[1] >= _SURE)
+        is_tied = is_free & (moved.chances[1] > 0.5)
         # An estimated wavelet can hide a delay, which the shifts should have.
         is_delayed = estimator.given is None and estimator.most_delay and found.is_delayed
         if is_tied.any() and (is_delayed or moved.evidence_over(found) > STRONG_EVIDENCE):

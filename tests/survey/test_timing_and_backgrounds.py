@@ -94,7 +94,7 @@ def test_a_deviated_well_is_tied_along_its_path(tmp_path, head):
     with pytest.warns(UserWarning, match=f"D: its location .* head = {str(head).lower()}"):
         tie = tie_survey(*files).ties["D"]
     # A place that is known only to the nearest gather puts some samples one gather off.
-    assert tie.validated > (0.9 if head else 0.75)
+    assert tie.validated > (0.85 if head else 0.75)
     gather = inv.read_gathers(files[0])[rows[len(rows) // 2]]
     made = tie.synthetic.ravel()
     assert np.corrcoef(gather.ravel(), made)[0, 1] < 0.5

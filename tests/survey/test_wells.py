@@ -259,7 +259,7 @@ def test_a_dead_gather_at_a_well_is_named_and_the_tie_goes_on(folder):
     for dead, message, names in (
         (np.arange(24) == 17, "C: its gather is dead, so it is tied at", "ABC"),
         (
-            ~np.isin(np.arange(24), [3, 5, 6, 7]),
+            ~np.isin(np.arange(24), [5, 6, 7, 12]),
             "C: the gathers there are dead|A: its gather",
             "AB",
         ),

@@ -51,7 +51,7 @@ class SurveyTie:
         """The prior that it is fitted with, stated or measured."""
         return self._job.calibration.prior
 
-    @cached_property
+    @property
     def wells(self) -> list[dict[str, Any]]:
         """The figures of each well, as `jaxrt tie --json` prints them."""
         if self._kept:
