@@ -68,6 +68,7 @@ nav:
       - conventions.md
       - solver.md
       - objective.md
+      - calibration.md
       - wavenumbers.md
       - bibliography.md
   - Evidence:

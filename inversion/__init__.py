@@ -5,7 +5,7 @@ from typing import Any
 
 from inversion._calibration.alignment import align_stacks
 from inversion._calibration.background import smooth_logs
-from inversion._calibration.result import WellTie, pooled_noise
+from inversion._calibration.result import TieWarning, WellTie, pooled_noise
 from inversion._calibration.tie import tie_well, tie_wells
 from inversion._calibration.wavelets import statistical_wavelet
 from inversion._data.checkshots import Checkshots
@@ -38,6 +38,7 @@ from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._statistics.protocols import Noise, Prior
 from inversion._survey.example import ExampleSurvey, write_example
+from inversion._survey.job.survey_tie import SurveyTie, tie_survey
 from inversion._survey.run import invert_survey
 from inversion._survey.well_background import WellBackground
 
@@ -63,6 +64,8 @@ __all__ = [
     "ShotFit",
     "Solution",
     "Status",
+    "SurveyTie",
+    "TieWarning",
     "Well",
     "WellBackground",
     "WellTie",
@@ -88,6 +91,7 @@ __all__ = [
     "smooth_logs",
     "solve",
     "statistical_wavelet",
+    "tie_survey",
     "tie_well",
     "tie_wells",
     "write_checkshots",
