@@ -5,7 +5,7 @@ from typing import Any
 
 from inversion._calibration.alignment import align_stacks
 from inversion._calibration.background import smooth_logs
-from inversion._calibration.result import WellTie, pooled_noise
+from inversion._calibration.result import TieWarning, WellTie, pooled_noise
 from inversion._calibration.tie import tie_well, tie_wells
 from inversion._calibration.wavelets import statistical_wavelet, stretch_wavelet
 from inversion._data.checkshots import Checkshots
@@ -40,6 +40,7 @@ from inversion._statistics.gather_prior import GatherPrior
 from inversion._statistics.protocols import Noise, Prior
 from inversion._survey.converted import ConvertedWaves
 from inversion._survey.example import ExampleSurvey, write_example
+from inversion._survey.job.survey_tie import SurveyTie, tie_survey
 from inversion._survey.run import invert_survey
 from inversion._survey.well_background import WellBackground
 
@@ -66,6 +67,8 @@ __all__ = [
     "ShotFit",
     "Solution",
     "Status",
+    "SurveyTie",
+    "TieWarning",
     "Well",
     "WellBackground",
     "WellTie",
@@ -93,6 +96,7 @@ __all__ = [
     "solve",
     "statistical_wavelet",
     "stretch_wavelet",
+    "tie_survey",
     "tie_well",
     "tie_wells",
     "write_checkshots",
