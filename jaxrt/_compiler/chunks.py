@@ -2,15 +2,25 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array
 
 # An accelerator needs this much work at a time to be busy.
 ACCELERATOR_POINTS = 2**20
+# Up to this many points, what is marked by `kept` takes at most 300 MB.
+_MOST_KEPT_POINTS = 2**20
+_KEPT = "kept between chunks"
+
+
+def kept(tree: Any) -> Any:
+    """Mark a few costly arrays, which reverse mode then stores and need not compile twice."""
+    return jax.tree.map(lambda leaf: checkpoint_name(leaf, _KEPT), tree)
 
 
 def matrix_axes(path: tuple) -> int:
@@ -58,7 +68,9 @@ def in_chunks(
             leaf = jnp.pad(leaf, [(0, count * size - length)] + [(0, 0)] * (leaf.ndim - 1), "edge")
         return leaf.reshape(count, size, *leaf.shape[1:])
 
-    @jax.checkpoint
+    names = [_KEPT] if math.prod(domain) <= _MOST_KEPT_POINTS else []
+
+    @partial(jax.checkpoint, policy=jax.checkpoint_policies.save_only_these_names(*names))
     def run(pieces: dict[int, Array]) -> Any:
         chunk = [
             jnp.moveaxis(pieces[i], 0, cut_axes[i]) if i in pieces else x

@@ -1,5 +1,6 @@
 """Root searches over whole arrays. They loop until every point settles, and have no derivative."""
 
+import math
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array, Bool
 
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._math import polynomial as poly
@@ -15,6 +17,42 @@ from jaxrt._math.polynomial import Polynomial
 from jaxrt._math.singular import outgoing_root
 
 _MOST_STEPS = 60
+# The points that are redone are taken this share of all at a time, or this many if that is more.
+_REDONE_SHARE, _FEWEST_REDONE = 1 / 128, 16
+
+
+def redo_where(
+    is_wrong: Bool[Array, "*points"], results: Any, function: Callable[..., Any], *arguments: Any
+) -> Any:
+    """`results`, with `function(*arguments)` at the points where they are wrong.
+
+    Those points are packed into small batches, so the cost goes with their count. The leaves of
+    the results have the shape of `is_wrong`, and those of the arguments broadcast to it.
+    """
+    shape, size = is_wrong.shape, is_wrong.size
+    width = max(4 * math.ceil(size * _REDONE_SHARE / 4), _FEWEST_REDONE)
+    # Packing would move points between devices.
+    if size <= width or any(jax.typeof(is_wrong).sharding.spec):
+        redone = function(*arguments)
+        return jax.tree.map(lambda new, old: jnp.where(is_wrong, new, old), redone, results)
+    counts = jnp.cumsum(is_wrong.ravel(), dtype="int32")
+    flat = jax.tree.map(lambda x: jnp.broadcast_to(x, shape).ravel(), arguments)
+
+    def redo_batch(batch: Array, results: Any) -> Any:
+        ranks = batch * width + jnp.arange(1, width + 1, dtype="int32")
+        places = jnp.searchsorted(counts, jnp.minimum(ranks, counts[-1]))
+        redone = function(*jax.tree.map(itemgetter(places), flat))
+        return jax.tree.map(lambda old, new: old.at[places].set(new), results, redone)
+
+    batches = (counts[-1] + (width - 1)) // width
+    results = lax.fori_loop(0 * batches, batches, redo_batch, jax.tree.map(jnp.ravel, results))
+    return jax.tree.map(lambda x: x.reshape(shape), results)
+
+
+def repeat(step: Callable[..., Any], count: int, *arguments: Any) -> Any:
+    """The last argument after `count` steps. As a loop of its own, a step is compiled once."""
+    *fixed, start = arguments
+    return lax.fori_loop(0, count, lambda _, state: pointwise(step, *fixed, state), start)
 
 
 def _settle(step: Callable[..., tuple[Any, Number]], start: Any, *fixed: Any) -> Any:
@@ -93,11 +131,8 @@ def _factor_step(
     matrix, remainder = poly.factor_equations(polynomial, cubic)
     step = matrix.solve(remainder)
     size = sum((magnitude(x) for x in step), ZERO)
-    # Beside a double critical point the low coefficients are tiny, so each has its own bound.
-    bounds = poly.divide([magnitude(x) for x in polynomial], [-magnitude(x) for x in cubic])[1]
-    a, b, c = (magnitude(x) > y * precision() for x, y in zip(remainder, bounds, strict=True))
     # Steps shrink fast until rounding takes over; the first that does not is noise.
-    is_useful = (a | b | c) & (size < last_size * 0.75)
+    is_useful = ~poly.is_factor(polynomial, cubic) & (size < last_size * 0.75)
     moved = [ONE, *(x + dx for x, dx in zip(cubic[1:], step, strict=True))]
     size = where(is_useful & (size > 256 * precision()), size, 0)
     return (where(is_useful, moved, list(cubic)), size), size

@@ -18,11 +18,11 @@ from jaxrt._compiler import fusion, stages
 from jaxrt._compiler.chunks import ACCELERATOR_POINTS
 from jaxrt._compiler.formula import Formula, Shape
 from jaxrt._compiler.stages import Stage
-from jaxrt._compiler.staggering import good_length
+from jaxrt._compiler.staggering import SHORTEST_ROW, good_length
 
 _LONGEST_STAGE = 1880
-# Rows shorter than this vectorize poorly.
-_SHORTEST_ROW = 24
+# This many arrays of this many points no longer fit in the cache beside their copies.
+_WIDE_STAGE, _MANY_POINTS = 30, 2000
 
 StageRunner = Callable[[Stage, list[Array], Shape], Sequence[Array]]
 
@@ -44,12 +44,22 @@ def run_on_cpu(
     plan = stages.split(formula.jaxpr, _LONGEST_STAGE)
     is_short = stages.operation_count(formula.jaxpr.eqns) <= _LONGEST_STAGE // 2
     is_pair = len(plan) == 1 and len(plan[0].outputs) == 2 and set(shapes) == {domain}
-    if is_short and is_pair and math.prod(domain) > 2**16 and domain[-1] >= _SHORTEST_ROW:
+    if is_short and is_pair and math.prod(domain) > 2**16 and domain[-1] >= SHORTEST_ROW:
         return _run_plan(formula, plan, fusion.as_complex_array, arrays, domain)
     # The arrays between stages should stay in cache.
     width = sum(max(len(stage.inputs), len(stage.outputs)) for stage in plan)
     block_points = min(max(2**20 // max(width, 1), 4096), 8192)
-    return _in_blocks(formula, plan, fusion.as_reduction, arrays, domain, shapes, block_points)
+    return _in_blocks(formula, plan, _as_loop, arrays, domain, shapes, block_points)
+
+
+def _as_loop(stage: Stage, inputs: list[Array], shape: Shape) -> Sequence[Array]:
+    """A reduction writes as many arrays as it reads, which is a waste for two results of many."""
+    is_pair = [v.aval.dtype.kind for v in stage.outputs] == ["f", "f"]
+    is_short = stages.operation_count(stage.equations) <= _LONGEST_STAGE // 2
+    if is_pair and is_short and len(inputs) > _WIDE_STAGE and math.prod(shape) > _MANY_POINTS:
+        inputs = [x.astype(v.aval.dtype) for v, x in zip(stage.inputs, inputs, strict=True)]
+        return fusion.as_complex_array(stage, inputs, shape)
+    return fusion.as_reduction(stage, inputs, shape)
 
 
 def _run_plan(
@@ -79,7 +89,7 @@ def _in_blocks(
     """Run the stages on one block of the grid at a time, and sum each result to its shape."""
 
     def run(block: Sequence[Array], shape: Shape) -> list[Array]:
-        if not shape or shape[-1] >= min(_SHORTEST_ROW, max(shape)):
+        if not shape or shape[-1] >= min(SHORTEST_ROW, max(shape)):
             return _run_plan(formula, plan, run_stage, block, shape)
         longest = shape.index(max(shape))
         turned = (*shape[:longest], *shape[longest + 1 :], shape[longest])

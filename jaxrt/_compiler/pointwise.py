@@ -42,12 +42,13 @@ def pointwise(kernel: Callable[..., Any], *arguments: Any, **options: Hashable) 
     The kernel sees each array of numbers as a `Number` and each boolean array as a scalar, and
     returns a tree of `Number`s. It must close over no array: it is traced once, and remembered.
     """
-    leaves, tree = jax.tree.flatten(jax.tree.map(_as_number, arguments, is_leaf=is_number))
+    leaves, tree = jax.tree.flatten(jax.tree.map(as_number, arguments, is_leaf=is_number))
     run = _run_plainly if _is_plain_asked else _fastest_runner()
     return run(kernel, tree, leaves, options)
 
 
-def _as_number(leaf: Any) -> Any:
+def as_number(leaf: Any) -> Any:
+    """An array of numbers as a kernel sees it."""
     if is_number(leaf):
         return leaf
     leaf = jnp.asarray(leaf)

@@ -60,7 +60,8 @@ def checked_problem(
         elif not (upper._is_lossy and upper._symmetry == "isotropic"):
             del angles["attenuation_angle"]
     marker = RealSlowness() if is_real and upper._is_lossy else None
-    return Problem(upper, lower, **angles, real_slowness=marker), mode
+    given = angles["theta"], angles["phi"], angles.get("attenuation_angle")
+    return Problem(upper, lower, *given, marker), mode
 
 
 def checked_shear(shear: str) -> str:

@@ -8,16 +8,16 @@ import jax
 import jax.numpy as jnp
 
 from jaxrt._arguments import Reals
-from jaxrt._coefficients import POLARIZED, SPLIT, Coefficients
+from jaxrt._coefficients import POLARIZED, SPLIT, Amplitudes, Coefficients
 from jaxrt._compiler.chunks import in_chunks
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._compiler.staggering import staggered
 from jaxrt._interface.boundary import reflect, without_shear
 from jaxrt._interface.checks import checked_problem, checked_shear
 from jaxrt._interface.complex_slowness import warn_of_ambiguous_roots
-from jaxrt._interface.incidence import FoundRoots, Problem, masked, search_roots, set_up
+from jaxrt._interface.incidence import FoundRoots, Problem, masked, prepared, search_roots, set_up
 from jaxrt._math.matrix import Vector
-from jaxrt._math.number import Number, map_numbers
+from jaxrt._math.number import Number, is_number, map_numbers
 from jaxrt._media import Medium
 from jaxrt._waves.base import Wave, Waves
 
@@ -104,7 +104,7 @@ def over_all_points(
     """Run `kernel(problem, roots, mode, **options)` on the whole grid."""
 
     def run(part: Problem) -> Any:
-        part = part.unrolled()
+        part = prepared(part.unrolled(), mode) if part.needs_search else part.unrolled()
         return pointwise(kernel, part, search_roots(part, mode), mode=mode, **options)
 
     if problem.needs_search:
@@ -114,9 +114,14 @@ def over_all_points(
     return staggered(run, problem) if is_coupled else run(problem)
 
 
-def as_coefficients(amplitudes: Any, mode: str, shear: str, theory: str) -> Coefficients:
+def as_arrays(amplitudes: Any) -> list[Amplitudes]:
+    """Complex arrays of one shape, from the `Number`s that a kernel gave."""
     shape = jnp.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(amplitudes)))
-    reflected, transmitted = map_numbers(lambda x: x.complex_array(shape), amplitudes)
+    return map_numbers(lambda x: x.complex_array(shape) if is_number(x) else x, amplitudes)
+
+
+def as_coefficients(amplitudes: Any, mode: str, shear: str, theory: str) -> Coefficients:
+    reflected, transmitted = as_arrays(amplitudes)
     modes = SPLIT if shear == "split" else POLARIZED
     is_approximate = theory not in ("exact", "layered")
     return Coefficients(

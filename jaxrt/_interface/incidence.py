@@ -8,9 +8,10 @@ import jax
 from jax import lax
 
 from jaxrt._coefficients import POLARIZED, SPLIT
+from jaxrt._compiler.chunks import kept
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._math.matrix import IDENTITY
-from jaxrt._math.number import Condition, map_numbers, precision, where
+from jaxrt._math.number import Condition, Number, map_numbers, precision, where
 from jaxrt._math.singular import frozen_where
 from jaxrt._math.trigonometry import sin_cos
 from jaxrt._waves.base import Wave, Waves, vertical_flux
@@ -25,6 +26,18 @@ class RealSlowness:
     """Says that the horizontal slowness is that of the upper medium without its loss."""
 
 
+class LocalMedia(NamedTuple):
+    """Both half-spaces in the frame of the plane of incidence. Nothing here depends on theta."""
+
+    upper: Any
+    lower: Any
+    # `upper` without its loss if that is to set a real horizontal slowness, and else None.
+    source: Any
+    units: Units
+    # 1 where the media and the azimuth are sound, and carry the incident mode.
+    validity: Number
+
+
 class Problem(NamedTuple):
     """What the user gave: arrays outside a kernel, and one point of them inside."""
 
@@ -34,6 +47,9 @@ class Problem(NamedTuple):
     phi: Any
     attenuation_angle: Any = None
     real_slowness: RealSlowness | None = None
+    # Worked out beforehand by `prepared`, where several kernels need them.
+    local: LocalMedia | None = None
+    wave: Wave | None = None
 
     @property
     def is_slowness_complex(self) -> bool:
@@ -87,36 +103,59 @@ class Incidence(NamedTuple):
         return Wave(slowness, down.polarization @ weights, down.traction @ weights), up, transmitted
 
 
-def set_up(problem: Problem, mode: str) -> Incidence:
-    """Points that are not valid get no derivative, so their NaN reaches no shared parameter."""
-    is_valid = is_sound(problem.upper) & is_sound(problem.lower)
-    is_valid &= (abs(problem.theta) <= 90) & (abs(problem.phi) < math.inf)
-    if problem.attenuation_angle is not None:
-        is_valid &= abs(problem.attenuation_angle) < 90
+def _local_media(problem: Problem, mode: str) -> LocalMedia:
+    is_valid = is_sound(problem.upper) & is_sound(problem.lower) & (abs(problem.phi) < math.inf)
     if mode != "P":
         is_valid &= carries(problem.upper, mode, problem.phi)
     problem = frozen_where(~is_valid, problem)
-
-    units, has_real_slowness = Units.of(problem.upper), problem.real_slowness is not None
+    units = Units.of(problem.upper)
     upper, lower = (
         localize(medium, units, problem.phi, problem.is_slowness_complex) for medium in problem[:2]
     )
+    source = None
+    if problem.real_slowness is not None:
+        source = localize(problem.upper._without_loss(), units, problem.phi)
+    return LocalMedia(upper, lower, source, units, where(is_valid, 1, 0))
+
+
+def set_up(problem: Problem, mode: str) -> Incidence:
+    """Points that are not valid get no derivative, so their NaN reaches no shared parameter."""
+    is_valid = abs(problem.theta) <= 90
+    if problem.attenuation_angle is not None:
+        is_valid &= abs(problem.attenuation_angle) < 90
+    local = problem.local or _local_media(frozen_where(~is_valid, problem), mode)
+    is_valid &= local.validity > 0
+    problem = frozen_where(~is_valid, problem)
+
+    upper, lower, source, units, _ = problem.local or local
     if problem.attenuation_angle is not None:
         upper = upper._replace(attenuation_angle=problem.attenuation_angle)
-    source = upper
-    if has_real_slowness:
-        source = localize(problem.upper._without_loss(), units, problem.phi)
     sin, cos = sin_cos(problem.theta)
     # Grazing is taken as a limit. A root that is not known in closed form is a near-double one
     # there, and good only to sqrt(eps).
     is_double = problem.upper._is_coupled and (mode != "P" or problem.upper._is_lossy)
     floor = 8 * precision() ** 0.5 if is_double else precision() ** 0.85
-    wave = source.wave(mode, sin, where(cos < floor, cos + floor, cos))
+    cos = where(cos < floor, cos + floor, cos)
+    wave = problem.wave or (source or upper).wave(mode, sin, cos)
 
     if problem.upper._without_loss()._symmetry != "isotropic":
         is_valid &= vertical_flux(wave.displacement, wave.traction) > 0
         upper, lower, wave, units = frozen_where(~is_valid, (upper, lower, wave, units))
-    return Incidence(mode, upper, lower, wave, units, is_valid, has_real_slowness)
+    return Incidence(mode, upper, lower, wave, units, is_valid, source is not None)
+
+
+def _incident_wave(problem: Problem, mode: str) -> Wave:
+    return set_up(problem, mode).wave
+
+
+def prepared(problem: Problem, mode: str) -> Problem:
+    """With what the searches and the last kernel share, over whole arrays.
+
+    The media are turned once for each azimuth, however many angles of incidence there are.
+    """
+    media = problem._replace(theta=None, attenuation_angle=None)
+    problem = problem._replace(local=pointwise(_local_media, media, mode=mode))
+    return problem._replace(wave=pointwise(_incident_wave, problem, mode=mode))
 
 
 def _sextics(problem: Problem, mode: str, waves: str) -> Sextics:
@@ -145,7 +184,7 @@ def search_roots(problem: Problem, mode: str) -> FoundRoots:
             found |= search("reflected", all_travel=mode == "P" and not problem.upper._is_lossy)
     if needs_search(problem.lower, problem.is_slowness_complex):
         found |= search("transmitted")
-    return FoundRoots(**found)
+    return kept(FoundRoots(**found))
 
 
 def masked(

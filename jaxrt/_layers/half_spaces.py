@@ -12,6 +12,9 @@ from jaxrt._math.singular import frozen_where
 from jaxrt._waves.base import Waves
 from jaxrt._waves.frame import Units
 
+# In place of a way to name the shear waves: give the far side's displacement, not its waves.
+MOTION = "motion"
+
 
 class Ends(NamedTuple):
     """The incident wave, the up-going waves above, and how to name the amplitudes on each side."""
@@ -39,13 +42,15 @@ def _naming(waves: Waves, is_split: bool) -> dict[str, Vector]:
     return {name: without_shear(row, waves.is_fluid) for name, row in rows.items()}
 
 
-def _half_space(waves: Waves) -> Below:
+def _half_space(waves: Waves, gives_motion: bool) -> Below:
     drag = Matrix.diagonal(fluid_drag(), fluid_drag(), 0)
     if isinstance(waves.is_fluid, bool):
         impedance = waves.impedance + drag * float(waves.is_fluid)
     else:
         impedance = waves.impedance + drag * where(waves.is_fluid, 1, 0)
     motion = impedance.shifted(1).inverse() * 2
+    if gives_motion:
+        return Below(motion.shifted(-1), motion)
     fields = zip(motion.columns, (-motion).shifted(2).columns, strict=True)
     p, sv, sh = Matrix.from_columns(*(waves.amplitudes(u, t) for u, t in fields)).rows
     return Below(motion.shifted(-1), Matrix(p, sh, sv))
@@ -55,11 +60,14 @@ def start_at_point(problem: Problem, roots: FoundRoots, mode: str, shear: str) -
     incidence = set_up(problem, mode)
     (slowness, displacement, traction), up, down = incidence.waves(roots)
     is_split = shear == "split" or mode in SPLIT[1:]
-    naming = _naming(up, is_split), _naming(down, is_split)
+    naming: tuple[dict[str, Vector], dict[str, Vector]]
+    if shear == MOTION:
+        naming = {}, dict(zip("xzy", IDENTITY.rows, strict=True))  # In the order of P, SV and SH.
+    else:
+        naming = _naming(up, is_split), _naming(down, is_split)
     ends = Ends(displacement, traction, *mirrored_modes(up), naming)
-    return Start(
-        ends, _half_space(down), slowness.p, incidence.units, where(incidence.is_valid, 1, 0)
-    )
+    below = _half_space(down, gives_motion=shear == MOTION)
+    return Start(ends, below, slowness.p, incidence.units, where(incidence.is_valid, 1, 0))
 
 
 def finish_at_point(ends: Ends, below: Below, is_valid: Condition) -> Any:

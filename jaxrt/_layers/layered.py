@@ -7,25 +7,25 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Inexact
 
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
-from jaxrt._coefficients import Coefficients
+from jaxrt._coefficients import Amplitudes, Coefficients
 from jaxrt._compiler.chunks import in_chunks
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._compiler.staggering import staggered
 from jaxrt._interface.checks import check_units, checked_problem, checked_shear
 from jaxrt._interface.complex_slowness import warn_of_ambiguous_roots, warn_of_growth
-from jaxrt._interface.exact import as_coefficients, over_all_points
+from jaxrt._interface.exact import as_arrays, as_coefficients, over_all_points
 from jaxrt._interface.incidence import Problem
 from jaxrt._layers import doubling, standing
 from jaxrt._layers.half_spaces import finish_at_point, start_at_point
-from jaxrt._layers.slab import Below, Slab, cover, slip_slab
+from jaxrt._layers.slab import Below, as_carry, cover, slip_slab
 from jaxrt._layers.stack import Stack, build_stack
-from jaxrt._math.matrix import Matrix
-from jaxrt._math.number import ZERO, Condition, Number, precision
+from jaxrt._math.number import Condition, Number, precision
 from jaxrt._math.singular import frozen_where
 from jaxrt._media import Fluid, Medium, Slip
 from jaxrt._waves.frame import Units, localize
@@ -56,8 +56,8 @@ def layered(
     slip however thin it is; only at exactly zero thickness or frequency is it absent.
 
     Args:
-        upper, lower: the half-spaces. For a stack under a free surface, give `Vacuum()` as
-            `upper` and pass `from_below=True`.
+        upper, lower: the half-spaces. A `Vacuum` is a free surface, which transmits nothing;
+            `surface_motion` gives its displacement.
         layers: from the top down: a list of media of any classes, or one medium whose fields
             have the layers on axis 0. Its other axes broadcast with the angles and frequency.
             A `Slip` is an entry with thickness 0.
@@ -79,20 +79,27 @@ def layered(
     problem, mode = checked_problem(
         upper, lower, theta, phi, incident, attenuation_angle, from_below, real_slowness
     )
-    stack, frequency = (
-        build_stack(layers, thickness),
-        arguments.frequencies(frequency),
-    )
-    for group in stack.groups:
-        check_units({"the half-space": problem.upper, "the layers": group})
-    given = {"upper": upper, "lower": lower, "theta": problem.theta, "phi": problem.phi}
-    shapes = {name: value.shape for name, value in given.items()}
-    arguments.common_shape(shapes | stack.shapes() | {"frequency": frequency.shape})
+    stack, frequency = build_stack(layers, thickness), arguments.frequencies(frequency)
+    check_together(problem, stack, frequency, {"upper": upper, "lower": lower})
     shear = checked_shear(shear)
     if attenuation_angle is None:
         warn_of_ambiguous_roots(problem, mode)
         warn_of_growth(problem, stack, frequency, mode)
     return _layered(problem, stack.upside_down() if from_below else stack, frequency, mode, shear)
+
+
+def check_together(
+    problem: Problem,
+    stack: Stack,
+    frequency: Inexact[Array | np.ndarray, "..."],
+    half_spaces: dict[str, Medium],
+) -> None:
+    """That the units agree and the shapes broadcast. `half_spaces` has the user's names."""
+    for group in stack.groups:
+        check_units({"the half-space": problem.upper, "the layers": group})
+    given = half_spaces | {"theta": problem.theta, "phi": problem.phi}
+    shapes = {name: value.shape for name, value in given.items()}
+    arguments.common_shape(shapes | stack.shapes() | {"frequency": frequency.shape})
 
 
 def _waves_of_layer(layer: Any, p: Number, units: Units, phi: Number, is_valid: Condition) -> Any:
@@ -113,8 +120,9 @@ def _cover_in_closed_form(
     return cover(standing.closed_form_slab(modes, omega_h), below)
 
 
-def _cover_with(slab: Slab, below: Below, is_valid: Condition) -> Below:
-    return cover(*frozen_where(~is_valid, (slab, below)))
+def _cover_with(slab: doubling.UniformSlab, below: Below, is_valid: Condition) -> Below:
+    slab, below = frozen_where(~is_valid, (slab, below))
+    return cover(slab.whole, below)
 
 
 def _cover_by_doubling(
@@ -127,17 +135,6 @@ def _cover_by_doubling(
     h = jnp.where(is_layer_valid, doubling.as_array(generator, is_valid.ndim), 1)
     slab = doubling.doubled_slab(h, jnp.where(is_valid, omega_h, 0))
     return pointwise(_cover_with, slab, below, is_valid)
-
-
-def _as_carry(below: Below, zero: Float[Array, "*points"], is_coupled: bool) -> Below:
-    """With one structure and shape, whichever class of layer it came from."""
-
-    def entry(value: Number, i: int, k: int) -> Number:
-        is_kept = is_coupled or (i == 1) == (k == 1)
-        return Number(zero + value.re, zero + value.im) if is_kept else ZERO
-
-    axes = range(3)
-    return Below(*(Matrix(*([entry(m[i, k], i, k) for k in axes] for i in axes)) for m in below))
 
 
 def _is_usable(values: Inexact[ArrayLike, "..."]) -> Bool[Array, "..."]:
@@ -174,11 +171,20 @@ def _phase_across(layer: Any, omega: Array, thickness: Array, thickest: Array) -
 
 
 @partial(jax.jit, static_argnums=(3, 4))
-@arguments.usual_promotion()
 def _layered(
     problem: Problem, stack: Stack, frequency: Array, mode: str, shear: str
 ) -> Coefficients:
-    def run(problem: Problem, frequency: Array, stack: Stack) -> Coefficients:
+    amplitudes = scattered(problem, stack, frequency, mode, shear)
+    return as_coefficients(amplitudes, mode, shear, "layered")
+
+
+@arguments.usual_promotion()
+def scattered(
+    problem: Problem, stack: Stack, frequency: Array, mode: str, shear: str
+) -> list[Amplitudes]:
+    """What is reflected and what is transmitted, by name, for a wave from above."""
+
+    def run(problem: Problem, frequency: Array, stack: Stack) -> list[Amplitudes]:
         respond = partial(_response, mode=mode, shear=shear)
         return staggered(respond, problem, frequency, stacked=(stack,))
 
@@ -189,7 +195,7 @@ def _layered(
 
 def _response(
     problem: Problem, frequency: Array, stack: Stack, mode: str, shear: str
-) -> Coefficients:
+) -> list[Amplitudes]:
     has_frequency = _is_usable(frequency)
     frequency = jnp.where(has_frequency, frequency, 0)
     upper, lower = (medium._at_frequency(frequency) for medium in problem[:2])
@@ -204,18 +210,20 @@ def _response(
     thickness = jnp.where(_is_usable(stack.thickness), stack.thickness, 0)
     thickest = thickness.max(0, initial=0)
     is_coupled = lower._is_coupled or stack.is_coupled
-    as_carry = partial(_as_carry, zero=jnp.zeros_like(is_valid, float), is_coupled=is_coupled)
+
+    def carry(below: Below) -> Below:
+        return Below(*(as_carry(matrix, is_valid, is_coupled) for matrix in below))
 
     def add(kind: int, below: Below, layers: tuple[Medium, ...], thickness: Array) -> Below:
         layer = layers[kind]._at_frequency(frequency)
         if isinstance(layer, Slip):
             scale = omega * density * speed**2
-            return as_carry(pointwise(_cover_with_slip, layer, scale, below, is_valid))
+            return carry(pointwise(_cover_with_slip, layer, scale, below, is_valid))
         omega_h = _phase_across(layer, omega, thickness, thickest)
         waves = pointwise(_waves_of_layer, layer, start.p, start.units, problem.phi, is_layer_valid)
         if layer._is_coupled:
-            return as_carry(_cover_by_doubling(waves, omega_h, below, is_layer_valid, is_valid))
-        return as_carry(pointwise(_cover_in_closed_form, waves, omega_h, below, is_valid))
+            return carry(_cover_by_doubling(waves, omega_h, below, is_layer_valid, is_valid))
+        return carry(pointwise(_cover_in_closed_form, waves, omega_h, below, is_valid))
 
     def add_next(below: Below, layer: Stack) -> tuple[Below, None]:
         branches = [partial(add, kind) for kind in range(len(stack.groups))]
@@ -224,7 +232,5 @@ def _response(
     below = start.below
     if stack.groups:
         unrolled = Stack(tuple(group._unrolled() for group in stack.groups), stack.kinds, thickness)
-        below, _ = lax.scan(add_next, as_carry(below), unrolled, reverse=True)
-    return as_coefficients(
-        pointwise(finish_at_point, start.ends, below, is_valid), mode, shear, "layered"
-    )
+        below, _ = lax.scan(add_next, carry(below), unrolled, reverse=True)
+    return as_arrays(pointwise(finish_at_point, start.ends, below, is_valid))

@@ -1,9 +1,11 @@
 """How a slab scatters the reference waves, and how it is laid on what lies below."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
 
 from jaxrt._math.matrix import IDENTITY, Matrix
-from jaxrt._math.number import Number, precision
+from jaxrt._math.number import ZERO, Number, precision
 
 
 class Slab(NamedTuple):
@@ -37,6 +39,23 @@ def slip_slab(normal: Number, tangential: Number) -> Slab:
     passed = Matrix.diagonal(*(1 / (1 - 0.5j * x) for x in (tangential, tangential, normal)))
     reflected = IDENTITY - passed
     return Slab(reflected, passed, reflected, passed)
+
+
+def as_carry(matrix: Matrix, like: Any, is_coupled: bool, sh: Number | None = None) -> Matrix:
+    """With one structure and the shape of `like`, as a loop over any kinds of layer needs.
+
+    Where SH parts from P-SV, its entry can be replaced by the constant `sh`.
+    """
+    zero = jnp.zeros_like(like, float)
+
+    def entry(i: int, k: int) -> Number:
+        if not is_coupled and (i == 1) != (k == 1):
+            return ZERO
+        if not is_coupled and i == 1 and sh is not None:
+            return sh
+        return Number(zero + matrix[i, k].re, zero + matrix[i, k].im)
+
+    return Matrix(*([entry(i, k) for k in range(3)] for i in range(3)))
 
 
 def fluid_drag() -> float:

@@ -87,6 +87,17 @@ class Matrix:
         size = range(len(entries))
         return cls(*([entries[i] if i == k else 0 for k in size] for i in size))
 
+    @classmethod
+    def symmetric(cls, triangle: Iterable[Operand]) -> "Matrix":
+        """The 3x3 matrix with this `triangle`."""
+        xx, xy, xz, yy, yz, zz = triangle
+        return cls((xx, xy, xz), (xy, yy, yz), (xz, yz, zz))
+
+    @property
+    def triangle(self) -> list[Number]:
+        """The entries on and above the diagonal, by rows. The others are then never computed."""
+        return [entry for i, row in enumerate(self.rows) for entry in row.entries[i:]]
+
     @property
     def T(self) -> "Matrix":
         return Matrix.from_columns(*self.rows)

@@ -1,12 +1,24 @@
 """Polynomials as lists of `Number`s, highest power first, and their roots and factors."""
 
+import functools
+import operator
 from collections.abc import Sequence
 
 import jax
 from jax import lax
 
 from jaxrt._math.matrix import Matrix, Vector
-from jaxrt._math.number import ONE, ZERO, Number, maximum, negate_where, precision, where
+from jaxrt._math.number import (
+    ONE,
+    ZERO,
+    Condition,
+    Number,
+    magnitude,
+    maximum,
+    negate_where,
+    precision,
+    where,
+)
 from jaxrt._math.singular import is_nearly_singular, outgoing_root, root_of_modulus
 
 Polynomial = Sequence[Number]
@@ -78,6 +90,63 @@ def isolated_real_root(cubic: Polynomial) -> Number:
     x = centre + negate_where(value > 0, u)
     # A last step in this form keeps the relative accuracy, and the sign, of a root near zero.
     return ((2 * x + b) * x * x - d) / ((3 * x + 2 * b) * x + c)
+
+
+def shifted(polynomial: Polynomial, origin: Number) -> list[Number]:
+    """The same polynomial in powers of x - origin."""
+    if len(polynomial) == 1:
+        return list(polynomial)
+    quotient, value = deflate(polynomial, origin)
+    return [*shifted(quotient, origin), value]
+
+
+def centred(polynomial: Polynomial) -> tuple[list[Number], Number]:
+    """A monic polynomial in powers of x - c, and c, which is the mean of its roots."""
+    centre = polynomial[1] / (1 - len(polynomial))
+    return [ONE, ZERO, *shifted(polynomial, centre)[2:]], centre
+
+
+def bairstow_step(polynomial: Polynomial, quadratic: Polynomial) -> list[Number]:
+    """One step of Newton's method towards a monic quadratic factor."""
+    _, u, v = quadratic
+    cofactor, (r1, r0) = divide(polynomial, quadratic)
+    s1, s0 = divide(cofactor, quadratic)[1]
+    turned = s0 - u * s1
+    determinant = turned * s0 + v * s1 * s1
+    return [
+        ONE,
+        u + (r1 * s0 - s1 * r0) / determinant,
+        v + (turned * r0 + v * s1 * r1) / determinant,
+    ]
+
+
+def greater_half(quartic: Polynomial) -> list[Number]:
+    """The quadratic factor of a real monic quartic whose roots' sum s lies furthest out.
+
+    By Descartes' method: with the roots counted from their mean, s² solves a cubic. Of the two
+    factors with the sums ±s, this has Re s + Im s > 0. It is smooth where its own roots meet.
+    """
+    (_, _, a, b, c), centre = centred(quartic)
+    resolvent = [ONE, 2 * a, a * a - 4 * c, -(b * b)]
+    isolated = isolated_real_root(resolvent)
+    (_, linear, constant), _ = deflate(resolvent, isolated)
+    gap = outgoing_root(linear * linear - 4 * constant)
+    other = (negate_where(linear > 0, gap.real) + 1j * gap.imag - linear) * 0.5
+    square = where(other.squared_modulus() > isolated * isolated, other, isolated)
+    root = outgoing_root(square)
+    product = (a + square + b / root) * 0.5
+    return [ONE, -2 * centre - root, product + (centre + root) * centre]
+
+
+def is_factor(polynomial: Polynomial, factor: Polynomial, roundings: float = 1.0) -> Condition:
+    """Whether each term of the remainder is within so many of its own rounding errors.
+
+    Beside a double critical point the low coefficients are tiny, so each has its own bound.
+    """
+    bounds = divide([magnitude(x) for x in polynomial], [-magnitude(x) for x in factor])[1]
+    pairs = zip(divide(polynomial, factor)[1], bounds, strict=True)
+    is_small = (magnitude(x) <= bound * (roundings * precision()) for x, bound in pairs)
+    return functools.reduce(operator.and_, is_small)
 
 
 def extreme_root(cubic: Polynomial, side: int) -> Number:

@@ -167,8 +167,8 @@ def _slip_step(normal: Number, tangential: Number, wave: PlaneWave, below: Cross
     return _step(crossing.cross_slip, below, normal, tangential, wave)
 
 
-def _slab_step(slab: Any, below: Crossed) -> Crossed:
-    return _step(crossing.cross_slab, below, slab)
+def _slab_step(slab: doubling.UniformSlab, below: Crossed) -> Crossed:
+    return _step(crossing.cross_slab, below, slab.whole)
 
 
 def sweep(

@@ -1,10 +1,14 @@
-"""The down-going cubic of any medium, by a search for the roots of its sextic.
+"""The down-going cubic of any medium, as a factor of its sextic.
+
+Without loss, a short computation in real arithmetic proposes the factor. Where it cannot be proved
+right, and wherever there is loss, all the roots are searched for.
 
 A wave goes down if its energy does, or if it decays downwards; the sign of q says neither.
 """
 
 import dataclasses
 import functools
+import math
 from typing import NamedTuple
 
 import jax
@@ -12,7 +16,7 @@ import jax
 from jaxrt._compiler import iteration
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._math import polynomial as poly
-from jaxrt._math.number import ONE, Number, magnitude, maximum, precision, where
+from jaxrt._math.number import ONE, ZERO, Number, magnitude, maximum, precision, where
 from jaxrt._math.polynomial import Polynomial
 from jaxrt._math.singular import outgoing_root
 from jaxrt._waves.anisotropic import (
@@ -21,6 +25,11 @@ from jaxrt._waves.anisotropic import (
     p_root,
 )
 from jaxrt._waves.base import Slowness, Wave, Waves
+
+# They bring the P waves' factor to rounding at 99 points in 100, in strongly anisotropic rocks.
+_BAIRSTOW_STEPS = 7
+# A proposed factor may leave a remainder of this many rounding errors.
+_ROUNDINGS = 2.0
 
 
 class Sextics(NamedTuple):
@@ -43,7 +52,72 @@ class Roots(NamedTuple):
 
 
 def find_roots(sextics: Sextics, all_travel: bool = False) -> Roots:
-    """Works on whole arrays, outside any kernel, because it loops."""
+    """Works on whole arrays, outside any kernel, because it loops.
+
+    `all_travel` says that the root which is known is that of an up-going P wave, without loss.
+    """
+    if not all(coefficient.is_real for coefficient in sextics.determinant):
+        return _search(sextics, all_travel)
+    whole, start = pointwise(_rough_factor, sextics, all_travel=all_travel)
+    quadratic = iteration.repeat(poly.bairstow_step, _BAIRSTOW_STEPS, whole, start)
+    propose = _beside_upgoing_pair if all_travel else _from_p_pair
+    roots, doubt = pointwise(propose, quadratic, sextics)
+    search = functools.partial(_search, all_travel=all_travel)
+    return iteration.redo_where(doubt > 0, roots, search, sextics)
+
+
+def _rough_factor(sextics: Sextics, all_travel: bool) -> tuple[Polynomial, Polynomial]:
+    """A real polynomial, and a start for a real quadratic factor whose roots stand apart.
+
+    Those are the up-going S waves if all waves travel, and otherwise the two P waves. About the
+    mean of its roots, the even terms of the sextic are a cubic in q². It is solved as if its two
+    greater roots were equal, which is exact in an isotropic medium.
+    """
+    sextic = poly.monic(sextics.determinant)
+    shifted, centre = poly.centred(sextic)
+    (_, _, slope, _), mean = poly.centred(shifted[::2])
+    spread = (maximum(-slope, 0) / 3) ** 0.5
+    if all_travel:
+        q = centre - (mean + spread) ** 0.5
+        return sextics.unknown, [ONE, -2 * q, q * q]
+    return sextic, [ONE, -2 * centre, centre * centre - (mean - 2 * spread)]
+
+
+def _beside_upgoing_pair(pair: Polynomial, sextics: Sextics) -> tuple[Roots, Number]:
+    """The quintic's other factor, whose three roots go down if they exceed those of the pair."""
+    quintic = sextics.unknown
+    # The last coefficient in this form keeps the relative accuracy of a root near zero.
+    cubic = [*poly.divide(quintic, pair)[0][:3], quintic[-1] / pair[2]]
+    greater = poly.quadratic_roots(-pair[1], pair[2])[1].real
+    # Descartes' rule of signs is exact where all roots are real.
+    _, b, c, d = poly.shifted(cubic, greater)
+    return Roots(cubic, []), _doubt(quintic, cubic, [-b, c, -d])
+
+
+def _from_p_pair(pair: Polynomial, sextics: Sextics) -> tuple[Roots, Number]:
+    """The cubic of the greater P root and the greater two of the four S roots."""
+    shear = poly.greater_half(poly.divide(poly.monic(sextics.determinant), pair)[0])
+    q_p = poly.quadratic_roots(-pair[1], pair[2])[1]
+    cubic = poly.multiply([ONE, -q_p], shear)
+    each = [q_p, *poly.quadratic_roots(-shear[1], shear[2])]
+    downwardness = [_downwardness(q, sextics) for q in each]
+    return Roots(cubic, each), _doubt(sextics.unknown, cubic, downwardness)
+
+
+def _doubt(polynomial: Polynomial, cubic: Polynomial, downwardness: list[Number]) -> Number:
+    """0 where the cubic is proved to be the down-going one, and 1 where it is not.
+
+    Exactly three waves go down. So a factor whose roots all do is right, however it was found.
+    """
+    is_proved = poly.is_factor(polynomial, cubic, _ROUNDINGS)
+    for margin in downwardness:
+        is_proved &= margin > 0
+    # A point that holds NaN has no roots to search for.
+    is_missing = ~(magnitude(sum(polynomial, ZERO)) < math.inf)
+    return where(is_proved | is_missing, 0, 1)
+
+
+def _search(sextics: Sextics, all_travel: bool) -> Roots:
     roots = _unknown_roots(sextics)
     if sextics.at_real_slowness is None:
         cubic, each = pointwise(_downgoing_cubic, roots, sextics, all_travel=all_travel)
