@@ -17,6 +17,7 @@ from jaxrt._arguments import (
 )
 from jaxrt._interface.checks import check_units
 from jaxrt._media.base import require_medium
+from jaxrt._sources.shot import shot_kernels, shot_sampling
 from jaxrt._synthetics.spectra import as_wavelet, convolve, quadrature
 
 __all__ = [
@@ -37,5 +38,7 @@ __all__ = [
     "quadrature",
     "refuse",
     "require_medium",
+    "shot_kernels",
+    "shot_sampling",
     "usual_promotion",
 ]

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from inversion._forward.shots import ScaledShot, Traces, amplitude_spectrum
+from inversion._forward.shots import ScaledShot, Traces
 from inversion._solver.levenberg_marquardt import LevenbergMarquardt
 from inversion._solver.solution import Solution
 from inversion._solver.solve import solve
-from inversion._tracing import Values, evaluate, step_limit
+from inversion._tracing import Values, step_limit
 
 # A filter's corner frequency must span this many cycles of the traces.
 _FEWEST_CYCLES = 5
@@ -28,7 +28,9 @@ _GROWTH, _STAGE_STEPS = 1.4, 2
 
 
 def mean_frequency(wavelet: Traces, dt: float) -> float:
-    frequency, amplitude = amplitude_spectrum(wavelet, dt)
+    size = 8 * wavelet.shape[-1]
+    frequency = np.fft.rfftfreq(size, dt)
+    amplitude = abs(np.fft.rfft(wavelet, size)).reshape(-1, len(frequency)).max(0)
     return float(np.average(frequency, weights=amplitude**2))
 
 
@@ -60,6 +62,7 @@ class WaveformProblem:
 
     forward: ScaledShot
     observed: Traces
+    modeled: Traces  # At the start, to any scale.
     dt: float
     start: Values
     options: dict[str, Any]
@@ -99,8 +102,8 @@ class WaveformProblem:
 
     def _stages(self, corners: Sequence[float]) -> list[tuple[float, float]]:
         """The corner frequency and the end of the window, for each fit in turn."""
-        modeled = np.asarray(evaluate(self.forward.low_passed(math.inf), self.start), float)
-        power = np.where(np.isnan(self.observed), 0, modeled**2).reshape(-1, modeled.shape[-1])
+        power = np.where(np.isnan(self.observed), 0, np.square(self.modeled, dtype=float))
+        power = power.reshape(-1, power.shape[-1])
         arrived = np.cumsum(power[power.any(1)], axis=1)
         arrived /= arrived[:, -1:]
         # When the first trace begins to move, and when the last is nearly still.

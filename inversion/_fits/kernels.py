@@ -1,4 +1,4 @@
-"""Sensitivity kernels: the derivative of a coefficient with respect to each parameter."""
+"""Sensitivity kernels: the derivative of a coefficient or a trace in each parameter."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,14 +7,16 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 import jaxrt as rt
 from inversion._forward import theory
 from inversion._forward.coefficients import Geometry, Model, build_model
 from inversion._forward.media import layer_lists
 from inversion._forward.protocols import ForwardModel
+from inversion._forward.shots import NamedLayers, place_of
 from inversion._tracing import Values, free_names, usual_rules
+from jaxrt.extend import shot_kernels
 
 Kernels = dict[str, Complex[Array, "..."]]
 
@@ -104,6 +106,61 @@ def layer_sensitivity(
     names = _wanted(values, free)
     kernels = _by_reverse_mode(model, _with_layer_axis(model, values), names)
     return {name: kernels[name] for name in names}
+
+
+@usual_rules()
+def shot_sensitivity(
+    layers: rt.Medium | Sequence[rt.Medium],
+    thickness: ArrayLike,
+    offset: ArrayLike,
+    wavelet: ArrayLike,
+    *,
+    dt: float,
+    samples: int,
+    source_depth: ArrayLike,
+    free: Sequence[str] | None = None,
+    **keywords: Any,
+) -> dict[str, Float[Array, "layers *receivers samples"]]:
+    """The derivative of every trace of `rt.shot_gather` in every field of every layer.
+
+    A layer's kernel follows from the fields that the source and the receiver send to it. So one
+    pass through the stack and one back give them all, for each plane wave and each component.
+
+    A kernel is per unit of its parameter, and holds while the change shifts no arrival by more
+    than a small part of a period. A thicker layer pushes down all that lie below it, while the
+    source and the receivers keep their depths.
+
+    Args:
+        layers, thickness, offset, wavelet, dt, samples, source_depth: As for `rt.shot_gather`.
+        free: The fields that are wanted, or "thickness"; by default all.
+        keywords: Further ones for `rt.shot_gather`, such as `delay` and `component`.
+
+    Returns:
+        By field, an array with the layers on axis 0 and then the axes of the gather. It is zero
+        for a layer of a class that lacks the field. "thickness" has no row for the half-space.
+
+    Examples:
+        >>> layers = rt.Isotropic([2.5, 3.6], [1.2, 2.0], [2.2, 2.45])
+        >>> shot = {"dt": 0.008, "samples": 128, "source_depth": 0.1}
+        >>> kernels = inv.shot_sensitivity(layers, [0.8], [0.5, 1.0], rt.ricker(15, 0.008), **shot)
+        >>> list(kernels), kernels["vs"].shape, kernels["thickness"].shape
+        (['vp', 'vs', 'rho', 'thickness'], (2, 2, 128), (1, 2, 128))
+    """
+    stack = NamedLayers.of(layers, 0.0)
+    places = [place_of(name) for name in stack.parameters]
+    fields = list(dict.fromkeys(field for _, field in places))
+    names = fields if free is None else free_names(free, fields)
+    places = [place for place in places if place[1] in names]
+    keywords |= {"dt": dt, "samples": samples, "source_depth": source_depth}
+    _, kernels = shot_kernels(layers, thickness, offset, wavelet, places, **keywords)
+    row_of = {place: row for row, place in enumerate(places)}
+
+    def by_layer(name: str) -> Array:
+        count = stack.count - (name == "thickness")
+        rows = np.array([row_of.get((layer, name), len(places)) for layer in range(count)])
+        return kernels.at[rows].get(mode="fill", fill_value=0)
+
+    return {name: by_layer(name) for name in names}
 
 
 @usual_rules()

@@ -30,8 +30,6 @@ from inversion._statistics.protocols import Noise, Prior
 from inversion._tracing import AnyArray, Values, as_working, evaluate, free_names, usual_rules
 from jaxrt.extend import as_wavelet, is_traced, refuse
 
-_MOST_FREE, _MOST_KERNEL_VALUES = 256, 2**28
-
 
 class ShotFit(Solution):
     """A `Solution` that also has the fitted stack. Its `names` are those such as "layer2.vp"."""
@@ -127,7 +125,7 @@ def fit_shot(
         observed: Traces of the shape that `rt.shot_gather` gives. NaN marks a mute.
         layers, thickness: The start, as for `rt.shot_gather`.
         free: A field's name or "thickness" frees it in every layer, and "layer3.vp" in the third
-            from the top. "scale" is the source's strength. There may be 256 numbers in all.
+            from the top. "scale" is the source's strength.
         sigma: The standard deviation of white noise, which broadcasts against `observed`; or a
             `Noise`, such as a `GatherNoise`, whose level alone is used in the first stages. By
             default it is estimated from the residuals.
@@ -171,11 +169,6 @@ def fit_shot(
     asked = [free] if isinstance(free, str) else free
     expanded = dict.fromkeys(full for name in asked for full in stack.expand(name))
     names = list(free_names(list(expanded), list(values)))
-    if len(names) > _MOST_FREE or len(names) * data.size > _MOST_KERNEL_VALUES:
-        raise ValueError(
-            f"{len(names)} numbers are free for {data.size:,} samples. The limits are {_MOST_FREE} "
-            f"numbers and {_MOST_KERNEL_VALUES:.1e} for the product; block the layers or free fewer"
-        )
     prior, bounds = _by_layer(prior, stack, names), _by_layer(bounds or {}, stack, names, False)
 
     forward, start = ScaledShot(stack, shot), {name: values[name] for name in (*names, "scale")}
@@ -199,7 +192,8 @@ def fit_shot(
     options = described_options(stack.parameters, values | start, names, prior, bounds)._asdict()
     options["typical"] = {n: options["typical"].get(n, abs(start[n])) for n in names}
     prior = options.pop("prior")
-    problem = WaveformProblem(forward, data, dt, start, options | {"free": names, "loss": loss})
+    options |= {"free": names, "loss": loss}
+    problem = WaveformProblem(forward, data, modeled, dt, start, options)
 
     noise: Any
     if isinstance(sigma, Noise):

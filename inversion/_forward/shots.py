@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 import jaxrt as rt
 from inversion._forward.parameters import within_period
 from inversion._tracing import AnyArray, Values, as_working
-from jaxrt.extend import check_name, namespace, require_medium
+from jaxrt.extend import check_name, namespace, require_medium, shot_kernels, shot_sampling
 
 Traces = Float[np.ndarray, "... samples"]
 
@@ -125,9 +125,12 @@ class Shot(eqx.Module):
     arrays: dict[str, AnyArray]
     options: tuple[tuple[str, Any], ...] = eqx.field(static=True)
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return self.arrays | dict(self.options)
+
     def predict(self, model: Layering) -> Float[Array, "... samples"]:
-        keywords: dict[str, Any] = self.arrays | dict(self.options)
-        return rt.shot_gather(model.layers, model.thickness, **keywords)
+        return rt.shot_gather(*model, **self.keywords)
 
 
 class ScaledShot(eqx.Module):
@@ -137,18 +140,29 @@ class ScaledShot(eqx.Module):
     shot: Shot
 
     def __call__(self, values: Values) -> Float[Array, "... samples"]:
-        model = self.layers.replace(**{name: x for name, x in values.items() if name != "scale"})
-        return values["scale"] * jnp.asarray(self.shot.predict(model))
+        of_layers = {name: x for name, x in values.items() if name != "scale"}
+        return values["scale"] * _traces(of_layers, self)
 
     def low_passed(self, corner: float) -> "ScaledShot":
         arrays = self.shot.arrays | {"low_pass": as_working(corner, "corners")}
         return ScaledShot(self.layers, Shot(arrays, self.shot.options))
 
 
-def amplitude_spectrum(wavelet: Traces, dt: float) -> tuple[np.ndarray, np.ndarray]:
-    size = 8 * wavelet.shape[-1]
-    frequency = np.fft.rfftfreq(size, dt)
-    return frequency, abs(np.fft.rfft(wavelet, size)).reshape(-1, len(frequency)).max(0)
+@eqx.filter_custom_jvp
+def _traces(values: Values, forward: ScaledShot) -> Float[Array, "... samples"]:
+    """Its derivative is in the values alone, and costs the same however many they are."""
+    return forward.shot.predict(forward.layers.replace(**values))
+
+
+@_traces.def_jvp
+def _traces_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    values, forward = primals
+    steps = {name: step for name, step in tangents[0].items() if step is not None}
+    model, places = forward.layers.replace(**values), [place_of(name) for name in steps]
+    traces, kernels = shot_kernels(
+        model.layers, model.thickness, places=places, **forward.shot.keywords
+    )
+    return traces, jnp.tensordot(jnp.stack(list(steps.values())), kernels, 1, precision="highest")
 
 
 def sampled_shot(
@@ -167,23 +181,7 @@ def sampled_shot(
     }
     arrays |= {"offset": as_working(offset, "offset"), "wavelet": wavelet}
     if "sampling" not in options:
-        dt, tolerance = options["dt"], options.get("tolerance", 1e-3)
-        frequency, amplitude = amplitude_spectrum(wavelet, dt)
-        radiated = amplitude * frequency
-        needed = rt.wavenumber_sampling(
-            *model,
-            offset,
-            frequency[radiated >= radiated.max() * tolerance / 10].max(),
-            arrays["source_depth"],
-            arrays.get("receiver_depth", 0.0),
-            duration=(options["samples"] + wavelet.shape[-1] // 2) * dt,
-            tolerance=tolerance / 100,
-            **{
-                name: options[name]
-                for name in ("free_surface", "direct", "source")
-                if name in options
-            },
-        )
+        needed = shot_sampling(model.layers, model.thickness, **arrays, **options)
         if last and _covers(dict(last.options)["sampling"], needed):
             return last
         options["sampling"] = replace(

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Complex, Float, Inexact, Int
+from jaxtyping import Array, Bool, Complex, Inexact, Int
 
-from jaxrt._compiler.pointwise import pointwise
+from jaxrt._compiler.pointwise import as_number, pointwise
 from jaxrt._layers import doubling
+from jaxrt._layers.slab import as_carry
 from jaxrt._layers.stack import Stack
 from jaxrt._math.matrix import IDENTITY, Matrix
-from jaxrt._math.number import ONE, ZERO, Number
+from jaxrt._math.number import ONE, ZERO, Number, map_numbers
 from jaxrt._media import Slip, voigt
 from jaxrt._sources import crossing
 from jaxrt._sources.crossing import Axial, Crossed, PlaneWave
@@ -46,20 +47,61 @@ class Kinds(NamedTuple):
         return "coupled" in self.names
 
 
+class Change(NamedTuple):
+    """Steps of length zero along some fields, for each plane wave, that carry its derivatives."""
+
+    # Those of `c`, `axial` and `compliances`, with the fields on axis 1.
+    slopes: tuple[voigt.Moduli, Axial, tuple[Array, Array]]
+    # Complex, of the shape (layers, fields, frequencies, wavenumbers).
+    steps: Number
+
+
 class Layers(NamedTuple):
     """In units of order one, with the layers on axis 0. `kind` counts among `Kinds.names`."""
 
     kind: Int[Array, " layers"]
     c: dict[int, Inexact[Array, "layers frequencies 1"]]
     axial: Axial
-    compliances: Complex[Array, "layers 2"]
+    # Normal and tangential.
+    compliances: tuple[Complex[Array, "layers 1 1"], Complex[Array, "layers 1 1"]]
+    change: Change | None = None
 
     def at(self, index: Any) -> "Layers":
         return jax.tree.map(lambda leaf: leaf[index], self)
 
     def mirrored_where(self, condition: Bool[Array, ""]) -> "Layers":
-        turned = voigt.upside_down(self.c)
-        return self._replace(c={k: jnp.where(condition, turned[k], x) for k, x in self.c.items()})
+        def mirrored(c: voigt.Moduli) -> voigt.Moduli:
+            return {k: jnp.where(condition, x, c[k]) for k, x in voigt.upside_down(c).items()}
+
+        change = self.change
+        if change is not None:
+            change = change._replace(slopes=(mirrored(change.slopes[0]), *change.slopes[1:]))
+        return self._replace(c=mirrored(self.c), change=change)
+
+    def changed(self) -> "Layers":
+        """One layer, with its change made. That gives it values for each plane wave."""
+        if self.change is None:
+            return self
+        slopes, steps = self.change
+        values = map_numbers(
+            lambda value, slope: _stepped(as_number(value), as_number(slope), steps),
+            self[1:4],
+            slopes,
+        )
+        return Layers(self.kind, *values)
+
+
+@jax.custom_jvp
+def _stepped(value: Number, slope: Number, steps: Number) -> Number:
+    """value + Σ slope × step, where every step is zero."""
+    shape = jnp.shape(steps.re)[1:]
+    return Number(value.real_array(shape), value.imag.real_array(shape))
+
+
+@_stepped.defjvp
+def _stepped_jvp(primals: tuple, tangents: tuple) -> tuple[Number, Number]:
+    change = jax.tree.map(lambda part: part.sum(0), primals[1] * tangents[2])
+    return _stepped(*primals), tangents[0] + change
 
 
 def _local(medium: Any, units: Units, azimuth: Number) -> tuple[voigt.Moduli, Number]:
@@ -89,19 +131,13 @@ def tabulate(
         rho = jnp.where(is_member, density.array(shape), rho)
     if "fluid" in kinds.names:
         kind = jnp.where(c[55][:, 0, 0] == 0, kinds.names.index("fluid"), kind)
-    return Layers(kind, c, pointwise(crossing.axial, c, rho), compliances)
+    normal, tangential = compliances.T[..., None, None]
+    return Layers(kind, c, pointwise(crossing.axial, c, rho), (normal, tangential))
 
 
-def as_carry(matrix: Matrix, like: Any, is_coupled: bool) -> Matrix:
-    """With one structure, and the shape of `like`, whichever kind of layer it came from."""
-
-    def entry(i: int, k: int) -> Number:
-        if is_coupled or 1 not in (i, k):
-            parts = matrix[i, k].re, matrix[i, k].im
-            return Number(*(jnp.broadcast_to(x, like.shape).astype(like.dtype) for x in parts))
-        return ONE if i == k else ZERO
-
-    return Matrix(*([entry(i, k) for k in range(3)] for i in range(3)))
+def _as_carry(matrix: Matrix, wave: PlaneWave, kinds: Kinds) -> Matrix:
+    """With a vertical axis, SH is not excited, and is given the impedance 1."""
+    return as_carry(matrix, wave.scale, kinds.is_coupled, sh=ONE)
 
 
 def _downgoing(
@@ -134,6 +170,7 @@ def _generator(c: voigt.Moduli, rho: Number, wave: PlaneWave) -> list[list[Numbe
 
 def half_space_impedance(layer: Layers, wave: PlaneWave, kinds: Kinds, coupled: bool) -> Matrix:
     """`coupled` says whether this layer may be of lower symmetry than VTI."""
+    layer = layer.changed()
 
     def impedance(name: str) -> Matrix:
         if name == "coupled" and coupled:
@@ -144,7 +181,7 @@ def half_space_impedance(layer: Layers, wave: PlaneWave, kinds: Kinds, coupled: 
             matrix = pointwise(_axial_impedance, layer.axial, wave, name=name, kinds=kinds)
         else:
             matrix = IDENTITY
-        return as_carry(matrix, wave.scale, kinds.is_coupled)
+        return _as_carry(matrix, wave, kinds)
 
     return lax.switch(layer.kind, [partial(impedance, name) for name in kinds.names])
 
@@ -173,7 +210,7 @@ def _slab_step(slab: doubling.UniformSlab, below: Crossed) -> Crossed:
 
 def sweep(
     layers: Layers,
-    thickness: Float[Array, " layers"],
+    thickness: Inexact[Array, "layers ..."],
     is_crossed: Bool[Array, " layers"],
     wave: PlaneWave,
     start: Crossed,
@@ -182,6 +219,7 @@ def sweep(
     """From the last layer to the first. A transfer of None is not carried."""
 
     def cross(name: str, below: Crossed, layer: Layers, h: Array) -> Crossed:
+        layer = layer.changed()
         if name == "slip":
             top = pointwise(_slip_step, *layer.compliances, wave, below)
         elif name == "coupled":
@@ -192,8 +230,9 @@ def sweep(
         return carry(top)
 
     def carry(state: Any) -> Any:
-        return Crossed(*(x and as_carry(x, wave.scale, kinds.is_coupled) for x in state))
+        return Crossed(*(x and _as_carry(x, wave, kinds) for x in state))
 
+    @partial(jax.checkpoint, prevent_cse=False)
     def step(below: Crossed, row: tuple[Layers, Array, Array]) -> tuple[Crossed, None]:
         layer, h, is_used = row
         branches: list[Any] = [

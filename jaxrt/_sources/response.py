@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Complex, Float, Inexact
 
 from jaxrt._compiler.pointwise import pointwise
 from jaxrt._math.matrix import IDENTITY, Matrix, Vector
 from jaxrt._math.number import ZERO, Condition, Number, precision, where
-from jaxrt._media import voigt
+from jaxrt._media import Medium, voigt
 from jaxrt._sources.column import Column, Speeds
 from jaxrt._sources.crossing import Crossed, PlaneWave, mirrored
-from jaxrt._sources.layer_table import Kinds, Layers, half_space_impedance, sweep, tabulate
+from jaxrt._sources.layer_table import Change, Kinds, Layers, half_space_impedance, sweep, tabulate
 from jaxrt._waves.anisotropic import LocalAnisotropic
 from jaxrt._waves.frame import Units
 
@@ -34,10 +35,21 @@ class Plan(NamedTuple):
     has_coupled_end: bool
 
 
+class Probe(NamedTuple):
+    """Changes of size zero, for each plane wave, in which its response is differentiated."""
+
+    # The derivatives of the stack's groups in some fields, on a new first axis.
+    directions: tuple[Medium, ...] | None = None
+    # Along those fields, as in `Change`.
+    steps: Number | None = None
+    # Of the thicknesses.
+    stretch: Complex[Array, "layers frequencies wavenumbers"] | None = None
+
+
 class Legs(NamedTuple):
     """How much of each layer lies in a range of depths, and whether it is in the range at all."""
 
-    thickness: Float[Array, " layers"]
+    thickness: Inexact[Array, "layers ..."]
     is_crossed: Bool[Array, " layers"]
 
 
@@ -50,25 +62,31 @@ class Geometry(NamedTuple):
     below: Legs
 
 
-def locate(column: Column) -> Geometry:
+def locate(column: Column, stretch: Complex[Array, "layers ..."] | None = None) -> Geometry:
     source, receiver = column.source_depth, column.receiver_depth
     is_source_shallow = source <= receiver
     shallow, deep = (
         jnp.where(is_source_shallow, *x) for x in ((source, receiver), (receiver, source))
     )
     first, last = column.layer_at(shallow), column.layer_at(deep)
-    thickness, tops = column.stack.thickness, column.tops
-    index = jnp.arange(len(tops))
-    to_shallow = jnp.where(index == first, shallow - tops, thickness)
-    to_deep = jnp.where(index == last, deep - tops, thickness)
-    between = jnp.where(index == first, to_deep - to_shallow, to_deep)
+    thickness: Any = column.stack.thickness
+    index = rows = jnp.arange(len(thickness))
+    if stretch is not None:
+        thickness, rows = thickness[:, None, None] + stretch, index[:, None, None]
+
+    def down_to(depth: Array, layer: Array | np.ndarray) -> Array:
+        top = jnp.where(rows < layer, thickness, 0).sum(0)
+        return jnp.where(rows == layer, depth - top, thickness)
+
+    to_shallow, to_deep = down_to(shallow, first), down_to(deep, last)
+    between = jnp.where(rows == first, to_deep - to_shallow, to_deep)
     return Geometry(
         jnp.asarray(first),
         jnp.asarray(last),
         jnp.asarray(is_source_shallow),
         Legs(to_shallow, (index <= first) & ((index > 0) | column.has_free_surface)),
         Legs(between, (index >= first) & (index <= last)),
-        Legs(thickness - to_deep * (index == last), (index >= last) & (index < len(tops) - 1)),
+        Legs(thickness - to_deep * (rows == last), (index >= last) & (index < len(index) - 1)),
     )
 
 
@@ -133,12 +151,20 @@ def respond(
     frequency: Complex[Array, "frequencies 1"],
     wavenumber: Inexact[Array, "1 wavenumbers"],
     azimuth: Float[Array, ""],
+    probe: Probe,
 ) -> Response:
     stack, keeps_direct = column.stack, column.without_direct is None
-    kinds, geometry = Kinds.of(stack), locate(column)
+    kinds, geometry = Kinds.of(stack), locate(column, probe.stretch)
     density = next(lax.stop_gradient(x.rho[0]) for x in stack.groups if hasattr(x, "rho"))
     units: Any = Units._make((speeds.fastest[0], density))
     layers = tabulate(stack, units, frequency, azimuth)
+    if probe.steps is not None:
+
+        def values(groups: tuple[Medium, ...]) -> Any:
+            return tabulate(stack._replace(groups=groups), units, frequency, azimuth)[1:4]
+
+        slopes = jax.vmap(lambda x: jax.jvp(values, (stack.groups,), (x,))[1], out_axes=1)
+        layers = layers._replace(change=Change(slopes(probe.directions), probe.steps))
 
     omega = 2 * math.pi * frequency
     scale = lax.stop_gradient(jnp.hypot(abs(wavenumber), abs(omega) / units.speed))
@@ -160,7 +186,7 @@ def respond(
     # A fluid of no thickness at all is absent, as in `layered`.
     is_absent = (stack.thickness == 0).at[-1].set(False) & (layers.c[55][:, 0, 0] == 0)
     is_absent &= jnp.arange(len(is_absent)) != geometry.shallow_layer
-    is_reached = _is_reached(speeds, *lax.stop_gradient((geometry.below, omega, wavenumber)))
+    is_reached = _is_reached(speeds, *lax.stop_gradient((locate(column).below, omega, wavenumber)))
     is_crossed = geometry.below.is_crossed & is_reached & ~is_absent
     start = Crossed._make((base, None))
     below = sweep(layers, geometry.below.thickness, is_crossed, wave, start, kinds).impedance
@@ -179,7 +205,8 @@ def respond(
     swept = lax.map(short_sweep, jax.tree.map(lambda *x: jnp.stack(x), *rows))
     above, *between = (jax.tree.map(lambda x, i=i: x[i], swept) for i in range(len(rows)))
 
-    media = tuple((x.c, x.axial.rho) for x in map(layers.at, geometry[:2]))
+    at_ends = (layers.at(index).changed() for index in geometry[:2])
+    media = tuple((layer.c, layer.axial.rho) for layer in at_ends)
 
     def field(impedances: tuple[Matrix, Matrix], path: Crossed) -> list[Array]:
         given = media, wave, impedances, path, geometry.is_source_shallow

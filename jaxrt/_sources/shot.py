@@ -1,7 +1,9 @@
 """The traces of a point source: its spectra at damped frequencies, taken back to time."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +12,9 @@ from jaxtyping import Array, Bool, Float
 from jaxrt import _arguments as arguments
 from jaxrt._arguments import Reals
 from jaxrt._media import Medium
-from jaxrt._sources.column import build_column, known
-from jaxrt._sources.point_source import place_receivers, sampling_for
+from jaxrt._sources.column import Column, build_column, known
+from jaxrt._sources.kernels import Directions, Place, directions_of
+from jaxrt._sources.point_source import Receivers, place_receivers, sampling_for
 from jaxrt._sources.sampling import WavenumberSampling
 from jaxrt._sources.summation import COMPONENTS, check_size, sum_plane_waves
 from jaxrt._synthetics.spectra import as_wavelet, transform_length, wavelet_spectrum
@@ -22,6 +25,7 @@ _MOST_GROWTH = 5.5
 # Over the peak of a trace that holds only head waves.
 _STRONGEST_LATE_WAVE = 1000
 _MOST_SAMPLES = 2**20
+_MOST_KERNEL_VALUES = 2**28
 _BAND = 32
 # With fewer, the filter's precursor would wrap round to the end of the traces.
 _FEWEST_CYCLES = 5
@@ -105,6 +109,102 @@ def shot_gather(
         ... ).shape
         (2, 128)
     """
+    return _traces(_checked(**locals()))
+
+
+@arguments.usual_promotion()
+def shot_sampling(
+    layers: Medium | Sequence[Medium],
+    thickness: Reals,
+    offset: Reals,
+    wavelet: Reals,
+    **keywords: Any,
+) -> WavenumberSampling:
+    """The wavenumbers that `shot_gather` would use for these arguments.
+
+    Examples:
+        >>> rock, wavelet = rt.Isotropic(2.5, 1.2, 2.2), rt.ricker(15, 0.008)
+        >>> shot = {"dt": 0.008, "samples": 128, "source_depth": 0.1}
+        >>> rt.extend.shot_sampling([rock], [], [0.5], wavelet, **shot).azimuths
+        1
+    """
+    return _with_defaults(layers, thickness, offset, wavelet, **keywords).sampling
+
+
+@arguments.usual_promotion()
+def shot_kernels(
+    layers: Medium | Sequence[Medium],
+    thickness: Reals,
+    offset: Reals,
+    wavelet: Reals,
+    places: Sequence[Place],
+    **keywords: Any,
+) -> tuple[Float[Array, "*receivers samples"], Float[Array, "places *receivers samples"]]:
+    """The traces of `shot_gather`, and their derivatives in any number of the layers' parameters.
+
+    Each of the `places` is a layer, counted from 0, and the name of one of its parameters or
+    "thickness". The other arguments are those of `shot_gather`. `inversion.shot_sensitivity` is
+    the same by the names of the fields.
+    """
+    shot = _with_defaults(layers, thickness, offset, wavelet, **keywords)
+    size = len(shot.components) * len(shot.receivers.offset) * shot.samples
+    if not 0 < len(places) * size <= _MOST_KERNEL_VALUES:
+        raise ValueError(
+            f"{len(places):,} kernels of {size:,} samples are asked for. There must be at least "
+            f"one, and at most {_MOST_KERNEL_VALUES:.1e} values; block the layers or free fewer"
+        )
+    column, directions = directions_of(shot.column, layers, places)
+    rows = _traces(shot._replace(column=column), directions)
+    return rows[0], rows[1:]
+
+
+class _Shot(NamedTuple):
+    """The arguments of `shot_gather`, checked."""
+
+    column: Column
+    receivers: Receivers
+    wavelet: Float[Array, "... length"]
+    dt: float
+    samples: int
+    # The samples from the start of the wavelet, or from zero if that is later, to the traces' end.
+    span: int
+    delay: Float[Array | np.ndarray, "..."]
+    components: tuple[str, ...]
+    has_component_axis: bool
+    low_pass: Float[Array | np.ndarray, "..."] | None
+    tolerance: float
+    damping: float | None
+    sampling: WavenumberSampling
+    progress: Callable[[float], object] | None
+
+
+def _with_defaults(*given: Any, **keywords: Any) -> _Shot:
+    bound = inspect.signature(shot_gather).bind(*given, **keywords)
+    bound.apply_defaults()
+    return _checked(**bound.arguments)
+
+
+def _checked(
+    layers: Medium | Sequence[Medium],
+    thickness: Reals,
+    offset: Reals,
+    wavelet: Reals,
+    dt: float,
+    samples: int,
+    source_depth: Reals,
+    receiver_depth: Reals,
+    delay: Reals,
+    component: str | Sequence[str],
+    source: str,
+    free_surface: bool,
+    azimuth: Reals,
+    direct: bool,
+    low_pass: Reals | None,
+    tolerance: float,
+    damping: float | None,
+    sampling: WavenumberSampling | None,
+    progress: Callable[[float], object] | None,
+) -> _Shot:
     check_interval(dt)
     if not isinstance(samples, int | np.integer) or not 1 <= samples <= _MOST_SAMPLES:
         raise ValueError(
@@ -123,7 +223,6 @@ def shot_gather(
     wavelet, delay = as_wavelet(wavelet, receivers.shape), arguments.finite(delay, "delay")
     arguments.common_shape({"the receivers": receivers.shape, "delay": delay.shape})
 
-    # The time from the start of the wavelet to the end of the traces, or from zero if it is later.
     half, delays = wavelet.shape[-1] // 2, known(delay)
     earliest = 0.0 if delays is None else min(float(np.nan_to_num(delays).min()), 0.0)
     span = samples + half + math.ceil(-earliest / dt)
@@ -135,6 +234,18 @@ def shot_gather(
     if sampling is None:
         highest = np.asarray(_highest_frequency(wavelet, dt, tolerance / 10), complex)
         sampling = sampling_for(column, receivers.offset, highest, span * dt, tolerance / 100)
+    has_axis = not isinstance(component, str)
+    return _Shot(
+        *(column, receivers, wavelet, dt, samples, span, delay, components, has_axis),
+        *(low_pass, tolerance, damping, sampling, progress),
+    )
+
+
+def _traces(shot: _Shot, directions: Directions | None = None) -> Float[Array, "... samples"]:
+    """With `directions`, a first axis holds the traces and then their derivatives."""
+    column, receivers, wavelet, dt, samples, span, delay, components, has_axis = shot[:9]
+    low_pass, tolerance, damping, sampling, progress = shot[9:]
+    half, delays = wavelet.shape[-1] // 2, known(delay)
     last = 0.0 if delays is None else max(float(np.nan_to_num(delays).max()), 0.0)
     size, wrap = _period(span, half, (sampling.latest + last) / dt + half, tolerance)
     damping = wrap / (size * dt) if damping is None else damping
@@ -155,12 +266,12 @@ def shot_gather(
     parts, width = [], _BAND if progress else count
     for band in (slice(start, start + width) for start in range(0, count, width)):
         given = *receivers[:2], frequency[band], is_wanted[band], sampling
-        spectra = sum_plane_waves(column, *given, components)
-        parts.append(jnp.stack([spectra[name] for name in components]))
+        spectra = sum_plane_waves(column, *given, components, directions)
+        parts.append(jnp.stack([spectra[name] for name in components], axis=-3))
         if progress:
             parts[-1].block_until_ready()
             progress(min(band.stop / count, 1) ** 2)
-    field = jnp.concatenate(parts, axis=-1).reshape(-1, *receivers.shape, count)
+    field = jnp.concatenate(parts, axis=-1)
+    field = field.reshape(*field.shape[: -2 if has_axis else -3], *receivers.shape, count)
     traces = jnp.fft.irfft((field * emitted).conj(), size)[..., :samples]
-    traces = traces * np.exp(damping * dt * np.arange(samples))
-    return traces[0] if isinstance(component, str) else traces
+    return traces * np.exp(damping * dt * np.arange(samples))

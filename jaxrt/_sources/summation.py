@@ -13,10 +13,11 @@ from jaxtyping import Array, Bool, Complex, Float, Inexact
 from jaxrt import _arguments as arguments
 from jaxrt._math.bessel import bessel_j
 from jaxrt._sources.column import Column, is_sound, known, speeds_of
-from jaxrt._sources.response import Plan, respond
+from jaxrt._sources.kernels import Directions, with_kernels
+from jaxrt._sources.response import Plan, Probe, Response, respond
 from jaxrt._sources.sampling import WavenumberSampling, fading, nodes
 
-Spectra = dict[str, Complex[Array, "offsets frequencies"]]
+Spectra = dict[str, Complex[Array, "*rows offsets frequencies"]]
 COMPONENTS = ("z", "r", "t", "pressure")
 
 # No powers of two, for the reason given in `staggering.py`.
@@ -68,6 +69,7 @@ def _sum_tiles(
     plan: Plan,
     tiling: Tiling,
     components: tuple[str, ...],
+    directions: Directions | None,
 ) -> Spectra:
     step, margin, slowness, taper, sag = numbers
     speeds = speeds_of(lax.stop_gradient(column.stack))
@@ -78,23 +80,33 @@ def _sum_tiles(
     )
     ends = lax.stop_gradient(margin + slowness * 2 * math.pi * bands.real)
     ends = jnp.where(is_wanted.any(1, keepdims=True), ends, 0)
-    directions = jnp.arange(tiling.azimuths) * (360 / tiling.azimuths)
+    turns = jnp.arange(tiling.azimuths) * (360 / tiling.azimuths)
+    horizontal = ("x", "y") if column.is_coupled else ("x",)
+    needs = {"z": ("z",), "r": horizontal, "t": horizontal, "pressure": ("pressure",)}
+    needed = sorted({name for component in components for name in needs[component]})
+
+    def responses(band: Array, k: Array, to: Array) -> Response:
+        probed = partial(respond, column, speeds, plan, band, k[None], to)
+        if directions is None:
+            return probed(Probe())
+        return with_kernels(probed, directions, needed, (len(speeds.fastest), len(band), len(k)))
 
     def tile(band: Array, end: Array, k: Array, weight: Array, bessel: Array, to: Array) -> Spectra:
-        field = respond(column, speeds, plan, band, k[None], to)
         weight = weight * fading(end - k.real, taper) / (2 * math.pi)
-        x, y, z, pressure = (field[name] * weight for name in ("x", "y", "z", "pressure"))
+        field = {name: x * weight for name, x in responses(band, k, to).items()}
         scalar, plus, minus = _projections(bessel, jnp.radians(azimuth - to))
-        if not column.is_coupled:
-            radial = _product(x, plus)
-            transverse = jnp.zeros_like(radial)
-        else:
+        sums = {name: _product(field[name], scalar) for name in needed if name not in horizontal}
+        if "y" in needed:
+            x, y = field["x"], field["y"]
             plus, minus = _product(x + 1j * y, plus), _product(x - 1j * y, minus)
-            radial, transverse = (plus + minus) / 2, (plus - minus) / 2j
-        sums = _product(z, scalar), radial, transverse, _product(pressure, scalar)
-        return {name: sums[COMPONENTS.index(name)] for name in components}
+            sums |= {"r": (plus + minus) / 2, "t": (plus - minus) / 2j}
+        elif "x" in needed:
+            radial = _product(field["x"], plus)
+            sums |= {"r": radial, "t": jnp.zeros_like(radial)}
+        return {name: sums[name] for name in components}
 
-    zeros = dict.fromkeys(components, jnp.zeros((tiling.frequencies, len(offset)), complex))
+    rows = () if directions is None else (1 + len(directions.rows),)
+    zeros = dict.fromkeys(components, jnp.zeros((*rows, tiling.frequencies, len(offset)), complex))
 
     def add_block(total: Spectra, k: Array, weight: Array) -> Spectra:
         bessel = bessel_j(k[:, None] * offset, tiling.azimuths // 2 + 2)
@@ -105,7 +117,7 @@ def _sum_tiles(
                 is_needed = k[0].real < row[1].max()
                 return lax.cond(is_needed, lambda: tile(*row, k, weight, bessel, to), lambda: zeros)
 
-            return lax.scan(lambda x, to: (_added(x, one(to)), None), zeros, directions)[0]
+            return lax.scan(lambda x, to: (_added(x, one(to)), None), zeros, turns)[0]
 
         return _added(total, lax.map(band_sum, (bands, ends)))
 
@@ -119,10 +131,11 @@ def _sum_tiles(
     deepest = column.layer_at(jnp.maximum(column.source_depth, column.receiver_depth))
     is_valid = is_sound(column) & (deepest < plan.upper_layers) & (offset >= 0)[:, None]
     is_valid &= (frequency.real >= 0) & (frequency.imag >= 0)
-    return {
-        name: jnp.where(is_valid, x.reshape(-1, len(offset))[:count].T, jnp.nan)
-        for name, x in total.items()
-    }
+
+    def by_offset(sums: Complex[Array, "bands *rows band offsets"]) -> Array:
+        return jnp.moveaxis(sums, 0, -3).reshape(*rows, -1, len(offset))[..., :count, :].mT
+
+    return {name: jnp.where(is_valid, by_offset(x), jnp.nan) for name, x in total.items()}
 
 
 def _has_coupled_end(column: Column) -> bool:
@@ -154,8 +167,12 @@ def sum_plane_waves(
     is_wanted: Bool[Array | np.ndarray, " frequencies"],
     sampling: WavenumberSampling,
     components: tuple[str, ...],
+    directions: Directions | None = None,
 ) -> Spectra:
-    """The receivers have one depth, or one each. A frequency that is not wanted may give zero."""
+    """The receivers have one depth, or one each. A frequency that is not wanted may give zero.
+
+    With `directions`, a first axis holds the spectra and then their derivatives.
+    """
     if column.receiver_depth.shape:
         labels = np.arange(len(offset))
         if not arguments.is_traced(column.receiver_depth):
@@ -165,11 +182,12 @@ def sum_plane_waves(
             sum_plane_waves(
                 column._replace(receiver_depth=column.receiver_depth[rows[0]]),
                 *(offset[rows], azimuth[rows], frequency, is_wanted, sampling, components),
+                directions,
             )
             for rows in groups
         ]
         order = np.argsort(np.concatenate(groups))
-        return jax.tree.map(lambda *rows: jnp.concatenate(rows)[order], *parts)
+        return jax.tree.map(lambda *rows: jnp.concatenate(rows, axis=-2)[..., order, :], *parts)
 
     azimuths = sampling.azimuths if column.is_coupled else 1
     band = min(len(frequency), _TILE_FREQUENCIES // (4 if column.is_coupled else 1))
@@ -185,5 +203,5 @@ def sum_plane_waves(
     )
     tiling = Tiling(band, width, blocks, azimuths, sampling.sag > 0)
     return _sum_tiles(
-        column, offset, azimuth, frequency, is_wanted, numbers, plan, tiling, components
+        column, offset, azimuth, frequency, is_wanted, numbers, plan, tiling, components, directions
     )
