@@ -77,6 +77,8 @@ class WaveformProblem:
             "sigma": sigma,
             "prior": prior,
             "optimizer": method,
+            # With a guess from the first stage on, all stages share one compiled program.
+            "guess": {name: self.start[name] for name in self.options["free"]},
         }
         if last is not None:
             # Counted in standard deviations, damping holds back deep layers no more than the top.

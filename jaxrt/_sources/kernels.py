@@ -89,7 +89,7 @@ def with_kernels(
     if directions.groups is not None:
         zeros = jnp.zeros((count, len(jax.tree.leaves(directions.groups)[0]), *points))
         steps = Number(zeros, zeros)
-    if directions.has_thickness:
+    if directions.has_thickness is not None:
         stretch = jnp.zeros(shape, complex)
 
     def named(steps: Number | None, stretch: Array | None) -> Array:

@@ -25,8 +25,6 @@ _TILE_FREQUENCIES, _TILE_WAVENUMBERS = 30, 132
 _MOST_CROSSINGS, _MOST_VALUES = 10**12, 2**26
 # Bounds the table of Bessel functions for one tile.
 _MOST_BESSEL_VALUES = 2**23
-# By default a GPU rounds the factors to 10 bits, and these sums are far less than their terms.
-_product = partial(jnp.matmul, precision="highest")
 
 
 class Tiling(NamedTuple):
@@ -35,6 +33,19 @@ class Tiling(NamedTuple):
     blocks: int
     azimuths: int
     has_sag: bool
+
+
+def _product(
+    field: Complex[Array, "... wavenumbers"], projection: Complex[Array, "wavenumbers offsets"]
+) -> Complex[Array, "... offsets"]:
+    """By real matrices, whose product is several times as fast on a CPU."""
+    both = jnp.concatenate([projection.real, projection.imag], axis=1)
+    # By default a GPU rounds the factors to 10 bits, and these sums are far less than their terms.
+    (rr, ri), (ir, ii) = (
+        jnp.split(jnp.matmul(part, both, precision="highest"), 2, axis=-1)
+        for part in (field.real, field.imag)
+    )
+    return lax.complex(rr - ii, ri + ir)
 
 
 def _projections(
@@ -85,15 +96,17 @@ def _sum_tiles(
     needs = {"z": ("z",), "r": horizontal, "t": horizontal, "pressure": ("pressure",)}
     needed = sorted({name for component in components for name in needs[component]})
 
-    def responses(band: Array, k: Array, to: Array) -> Response:
-        probed = partial(respond, column, speeds, plan, band, k[None], to)
-        if directions is None:
-            return probed(Probe())
-        return with_kernels(probed, directions, needed, (len(speeds.fastest), len(band), len(k)))
-
     def tile(band: Array, end: Array, k: Array, weight: Array, bessel: Array, to: Array) -> Spectra:
         weight = weight * fading(end - k.real, taper) / (2 * math.pi)
-        field = {name: x * weight for name, x in responses(band, k, to).items()}
+
+        def weighted(probe: Probe) -> Response:
+            response = respond(column, speeds, plan, band, k[None], to, probe)
+            return {name: response[name] * weight for name in needed}
+
+        if directions is None:
+            field = weighted(Probe())
+        else:
+            field = with_kernels(weighted, directions, needed, (len(speeds.fastest), *weight.shape))
         scalar, plus, minus = _projections(bessel, jnp.radians(azimuth - to))
         sums = {name: _product(field[name], scalar) for name in needed if name not in horizontal}
         if "y" in needed:
