@@ -22,16 +22,16 @@ def main():
     rng = np.random.default_rng(0)
     shale, start = rt.Isotropic(3.3, 1.7, 2.5), rt.HTI(3.9, 2.3, 2.6)
     cracked = start.replace(epsilon_v=-0.19, delta_v=-0.21, gamma=0.127, azimuth=35)
-    theta, phi = np.arange(2.0, 45, 3), np.arange(0.0, 180, 30)[:, None]
-    picks = rng.normal(rt.exact(shale, cracked, theta, phi).rpp.real, 0.002, (5, 6, 15))
+    theta, phi = np.arange(2.0, 44, 2), np.arange(0.0, 180, 30)[:, None]
+    picks = rng.normal(rt.exact(shale, cracked, theta, phi).rpp.real, 0.002, (5, 6, 21))
     free = ["epsilon_v", "delta_v", "gamma", "azimuth"]
 
     def fit_cracks(picks, theta, free):
         return inv.fit_interface(picks, shale, start, theta, phi, free, sigma=0.002)
 
-    background = rt.Isotropic(np.linspace(2800, 3400, 500), 1600.0, 2300.0)
-    logs = jax.tree.map(lambda x: x * np.exp(0.03 * rng.normal(size=500)), background)
-    angles, wavelet = np.arange(5.0, 40, 5), rt.ricker(25, 0.004)
+    background = rt.Isotropic(np.linspace(2800, 3400, 200), 1600.0, 2300.0)
+    logs = jax.tree.map(lambda x: x * np.exp(0.03 * rng.normal(size=200)), background)
+    angles, wavelet = np.arange(0.0, 42, 2), rt.ricker(25, 0.004)
     gather = rng.normal(rt.synthetic_gather(logs, angles, wavelet), 0.005)
 
     def fit_window(samples):
@@ -39,14 +39,14 @@ def main():
             gather[:, :samples], background[:samples], angles, wavelet, sigma=0.005
         )
 
-    first = cpu_seconds(fit_cracks, picks[0], theta, free), cpu_seconds(fit_window, 500)
-    report("a first fracture fit", first[0], "s")
-    report("a first gather fit", first[1], "s")
+    first = cpu_seconds(fit_cracks, picks[0], theta, free), cpu_seconds(fit_window, 200)
+    report("a first fit of 126 fracture picks", first[0], "s")
+    report("a first fit of 21 angles and 200 samples", first[1], "s")
     report("both", sum(first), "s", at_most=15)
     changes = {
         "three angles fewer": cpu_seconds(fit_cracks, picks[0, :, :-3], theta[:-3], free),
         "a free name dropped": cpu_seconds(fit_cracks, picks[0], theta, free[1:]),
-        "a shorter window": cpu_seconds(fit_window, 460),
+        "a shorter window": cpu_seconds(fit_window, 180),
     }
     for name, seconds in changes.items():
         report(name, seconds, "s")

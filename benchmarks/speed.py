@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+import inversion as inv
 import jaxrt as rt
 from benchmarks import peers
 from benchmarks.timing import measure, report, timed
@@ -29,6 +30,7 @@ OTHER_SCRIPTS = {
     "fit_section": "benchmarks.sections",
     "survey": "benchmarks.survey",
     "point_source": "benchmarks.point_source",
+    "fit_shot": "benchmarks.shot_inversion",
     "notebook": "benchmarks.interactive",
 }
 
@@ -37,20 +39,20 @@ def require_agreement(ours, theirs, tolerance=1e-8):
     np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance)
 
 
-def interfaces(kind, count, angles=50):
-    """Different rocks at every interface, to 80°: about a fifth of the points are post-critical."""
+def interfaces(kind, count, angles=50, widest=80):
+    """Different rocks at every interface. To 80°, about a fifth of the points are post-critical."""
     rng = np.random.default_rng(0)
 
     def rocks():
-        if kind is rt.Anisotropic:
+        if kind in (rt.Anisotropic, rt.WeakAnisotropy):
             c, rho = support.random_triclinic(rng, count, 0.15)
-            return rt.Anisotropic(c[:, None], rho[:, None])
+            return kind.from_stiffness(c[:, None], rho[:, None])
         return jax.tree.map(lambda x: x[:, None], support.random_medium(kind, rng, count))
 
     return (
         rocks(),
         rocks(),
-        jnp.linspace(0, 80, angles),
+        jnp.linspace(0, widest, angles),
         jnp.asarray(rng.uniform(0, 360, (count, 1))),
     )
 
@@ -116,17 +118,17 @@ def other_layouts(problem):
     upper, lower, theta, phi = problem
     media = upper[0, 0], lower[0, 0]
     rng = np.random.default_rng(1)
-    count = theta.size * phi.size
-    grid = jnp.linspace(0, 80, 500), jnp.linspace(0, 360, count // 500)[:, None]
-    scattered = jnp.asarray(rng.uniform(0, 80, count)), jnp.asarray(rng.uniform(0, 360, count))
+    count, widest = theta.size * phi.size, float(theta[-1])
+    grid = jnp.linspace(0, widest, 500), jnp.linspace(0, 360, count // 500)[:, None]
+    scattered = jnp.asarray(rng.uniform(0, widest, count)), jnp.asarray(rng.uniform(0, 360, count))
     return {
         "a grid of theta and phi": (*media, *grid),
         "scattered directions": (*media, *scattered),
     }
 
 
-def anisotropic(kind, count, target, most_first, most_gradient_first, loss=None):
-    problem = interfaces(kind, count)
+def anisotropic(kind, count, target, most_first, most_gradient_first, loss=None, widest=80):
+    problem = interfaces(kind, count, widest=widest)
     forward = jitted_rpp()
     first, best, rpp = measure(forward, *problem)
     peer = numpy_seconds_per_point(problem, rpp)
@@ -142,13 +144,13 @@ def anisotropic(kind, count, target, most_first, most_gradient_first, loss=None)
     report_gradient(problem, rpp, best, 6, most_gradient_first)
 
 
-def layered(kind, target):
+def layered(kind, target, count=100, thicknesses=(0.001, 0.005)):
     rng = np.random.default_rng(0)
     if kind is rt.Anisotropic:
-        layers = rt.Anisotropic(*support.random_triclinic(rng, 100, 0.15))
+        layers = rt.Anisotropic(*support.random_triclinic(rng, count, 0.15))
     else:
-        layers = support.random_medium(kind, rng, 100)
-    thickness = rng.uniform(0.001, 0.005, 100)
+        layers = support.random_medium(kind, rng, count)
+    thickness = rng.uniform(*thicknesses, count)
     upper, lower = rt.Isotropic(3.0, 1.5, 2.3), rt.Isotropic(3.5, 2.0, 2.5)
     frequency, theta = jnp.linspace(0, 127, 128), jnp.linspace(0, 60, 30)[:, None]
     first, best, rpp = measure(
@@ -156,12 +158,51 @@ def layered(kind, target):
     )
     rocks = support.raw(upper), list(zip(*support.raw(layers), strict=True)), support.raw(lower)
     require_agreement(rpp[:, 5], propagator.solve(*rocks, thickness, 5.0, theta[:, 0]).split[:, 0])
-    per_layer = best / rpp.size / 100
+    per_layer = best / rpp.size / count
     report("jaxrt, per layer, frequency and angle", per_layer * 1e9, "ns")
     problem = interfaces(kind, 200)
     peer = numpy_seconds_per_point(problem, jitted_rpp()(*problem))
     report("times as fast as a NumPy point", peer / per_layer, "x", at_least=target)
     report("first call", first, "s")
+
+
+def surface_motion():
+    """A crust of ten triclinic layers, for 512 frequencies and 36 back azimuths."""
+    rng = np.random.default_rng(0)
+    c, rho = support.random_triclinic(rng, 11, 0.05)
+    thickness, frequency = rng.uniform(1, 5, 10), jnp.linspace(0, 2, 512)
+    phi = np.arange(0.0, 360, 10)[:, None]
+    first, best, motion = measure(
+        jax.jit(rt.surface_motion), rt.Anisotropic(c, rho), thickness, frequency, 15.0, phi
+    )
+    layers = list(zip(c, rho, strict=True))
+    _, seconds, theirs = measure(
+        propagator.surface_motion, layers, thickness, float(frequency[100]), 15.0, phi[:, 0]
+    )
+    require_agreement(np.stack([motion.r, motion.t, motion.z], -1)[:, 100], theirs)
+    report("jaxrt, per layer, frequency and azimuth", best / motion.z.size / 10 * 1e9, "ns")
+    report("times as fast as SciPy's matrix exponentials", seconds * 512 / best, "x")
+    report("first call", first, "s")
+
+
+def shot_kernels():
+    """Six fields and the thickness of 40 VTI layers, for 48 offsets and 512 samples."""
+    vp = np.linspace(2, 4, 40) * np.random.default_rng(0).uniform(0.95, 1.05, 40)
+    layers = rt.VTI(vp, vp / 1.9, 2.3, 0.1, 0.05, 0.1)
+    given = np.full(39, 0.04), 0.05 * np.arange(1, 49), rt.ricker(20, 0.004)
+    shot = {"dt": 0.004, "samples": 512, "source_depth": 0.02, "delay": 0.08}
+    shot["sampling"] = rt.extend.shot_sampling(layers, *given, **shot)
+    _, forward, _ = measure(lambda: rt.shot_gather(layers, *given, **shot), rounds=2)
+    first, best, kernels = measure(lambda: inv.shot_sensitivity(layers, *given, **shot), rounds=1)
+    step = 1e-6 * np.eye(40)[20]
+    above, below = (
+        rt.shot_gather(layers.replace(vp=vp + x), *given, **shot) for x in (step, -step)
+    )
+    peak = abs(kernels["vp"][20]).max()
+    require_agreement(kernels["vp"][20] / peak, (above - below) / 2e-6 / peak, 1e-5)
+    report("the gather", forward, "s")
+    report("all 279 kernels, over that time", best / forward, "x", at_most=60)
+    report("compiling them", first - best, "s")
 
 
 def approximations():
@@ -207,13 +248,17 @@ ROWS = {
     "vti": lambda: anisotropic(rt.VTI, 20_000, 1500, 3, 10),
     "hti": lambda: anisotropic(rt.HTI, 10_000, 250, 3, 10),
     "orthorhombic": lambda: anisotropic(rt.Orthorhombic, 10_000, 250, 3, 10),
-    "tti": lambda: anisotropic(rt.TTI, 4000, None, 10, 30),
-    "triclinic": lambda: anisotropic(rt.Anisotropic, 4000, 17, 10, 30),
+    "tti": lambda: anisotropic(rt.TTI, 4000, 80, 10, 6.5, widest=60),
+    "triclinic": lambda: anisotropic(rt.Anisotropic, 4000, 80, 10, 6.5, widest=60),
+    "weak_anisotropy": lambda: anisotropic(rt.WeakAnisotropy, 4000, 80, 10, 6.5, widest=60),
     "lossy_vti": lambda: anisotropic(rt.VTI, 10_000, None, None, None, loss=0.02),
     "lossy_hti": lambda: anisotropic(rt.HTI, 2000, None, None, None, loss=0.02),
     "layered": lambda: layered(rt.VTI, 390),
     "layered_hti": lambda: layered(rt.HTI, 80),
     "layered_triclinic": lambda: layered(rt.Anisotropic, None),
+    "cracked_layers": lambda: layered(rt.HTI, 80, 20, (0.005, 0.015)),
+    "surface_motion": surface_motion,
+    "shot_kernels": shot_kernels,
     "approximations": approximations,
     "small_call": small_call,
     "ten_million": ten_million,

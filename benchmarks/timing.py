@@ -1,17 +1,22 @@
-"""How the benchmarks take and print their times."""
+"""How the benchmarks take and print their times.
 
+On a busy machine set BENCH_CLOCK=cpu, which counts the time of all threads together.
+"""
+
+import os
 import time
 
 import jax
 
+clock = time.process_time if os.environ.get("BENCH_CLOCK") == "cpu" else time.perf_counter
 ROUNDS = 7
 LEAST_SECONDS = 2  # A shared machine has slow spells that outlast a few quick rounds.
 
 
 def timed(function, *arguments):
-    start = time.perf_counter()
+    start = clock()
     result = jax.block_until_ready(function(*arguments))
-    return time.perf_counter() - start, result
+    return clock() - start, result
 
 
 def measure(function, *arguments, rounds=ROUNDS):
