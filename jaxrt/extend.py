@@ -18,6 +18,7 @@ from jaxrt._arguments import (
 from jaxrt._interface.checks import check_units
 from jaxrt._media.base import require_medium
 from jaxrt._sources.shot import shot_kernels, shot_sampling
+from jaxrt._synthetics.converted_time import converted_times
 from jaxrt._synthetics.spectra import as_wavelet, convolve, quadrature
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "check_name",
     "check_units",
     "common_shape",
+    "converted_times",
     "convolve",
     "finite",
     "frequencies",
