@@ -40,7 +40,7 @@ def main(seed):
         report(f"median error of {name}", np.median(error), "", at_most=0.01)
         report("its largest, in standard deviations", np.max(error / fit.std[name]), "")
     report("median error of both", np.median(list(errors.values())), "", at_most=0.01)
-    report("CPU time, with compilation", time.process_time() - began, "s")
+    report("CPU time, with compilation", time.process_time() - began, "s", at_most=60)
 
 
 if __name__ == "__main__":

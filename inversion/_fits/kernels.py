@@ -16,7 +16,7 @@ from inversion._forward.media import layer_lists
 from inversion._forward.protocols import ForwardModel
 from inversion._forward.shots import NamedLayers, place_of
 from inversion._tracing import Values, free_names, usual_rules
-from jaxrt.extend import shot_kernels
+from jaxrt.extend import shot_kernels, shot_sampling
 
 Kernels = dict[str, Complex[Array, "..."]]
 
@@ -146,12 +146,13 @@ def shot_sensitivity(
         >>> list(kernels), kernels["vs"].shape, kernels["thickness"].shape
         (['vp', 'vs', 'rho', 'thickness'], (2, 2, 128), (1, 2, 128))
     """
+    keywords |= {"dt": dt, "samples": samples, "source_depth": source_depth}
+    keywords["sampling"] = shot_sampling(layers, thickness, offset, wavelet, **keywords)
     stack = NamedLayers.of(layers, 0.0)
     places = [place_of(name) for name in stack.parameters]
     fields = list(dict.fromkeys(field for _, field in places))
     names = fields if free is None else free_names(free, fields)
     places = [place for place in places if place[1] in names]
-    keywords |= {"dt": dt, "samples": samples, "source_depth": source_depth}
     _, kernels = shot_kernels(layers, thickness, offset, wavelet, places, **keywords)
     row_of = {place: row for row, place in enumerate(places)}
 

@@ -1,4 +1,4 @@
-"""Root searches over whole arrays. They loop until every point settles, and have no derivative."""
+"""Root searches over whole arrays, and the loops that they need. None has a derivative."""
 
 import math
 from collections.abc import Callable

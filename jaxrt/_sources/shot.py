@@ -222,6 +222,13 @@ def _checked(
     column, receivers = place_receivers(column, offset, azimuth)
     wavelet, delay = as_wavelet(wavelet, receivers.shape), arguments.finite(delay, "delay")
     arguments.common_shape({"the receivers": receivers.shape, "delay": delay.shape})
+    extra_axes = max(delay.ndim - len(receivers.shape), 0)
+    if math.prod(delay.shape[:extra_axes]) != 1:
+        raise ValueError(
+            f"delay has shape {delay.shape} and the receivers {receivers.shape}; give one delay, "
+            "or one for each receiver"
+        )
+    delay = delay.reshape(delay.shape[extra_axes:])
 
     half, delays = wavelet.shape[-1] // 2, known(delay)
     earliest = 0.0 if delays is None else min(float(np.nan_to_num(delays).min()), 0.0)

@@ -26,7 +26,7 @@ from jaxrt._waves.anisotropic import (
 )
 from jaxrt._waves.base import Slowness, Wave, Waves
 
-# They bring the P waves' factor to rounding at 99 points in 100, in strongly anisotropic rocks.
+# Enough to reach rounding at 99 points in 100, in strongly anisotropic rocks.
 _BAIRSTOW_STEPS = 7
 # A proposed factor may leave a remainder of this many rounding errors.
 _ROUNDINGS = 2.0

@@ -66,7 +66,7 @@ def test_a_shot_takes_the_prior_and_the_noise_of_gathers():
     )
     covariance = sigma**2 * 0.7 ** np.abs(np.arange(50) - np.arange(50)[:, None])
     expected = (above - below) @ np.linalg.solve(covariance, above - below) + 1 / 40**2
-    assert found == pytest.approx(expected, rel=0.01)
+    assert found == pytest.approx(float(expected), rel=0.01)
 
 
 @pytest.mark.parametrize(

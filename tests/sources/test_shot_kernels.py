@@ -82,7 +82,7 @@ def test_a_tilted_layer_on_the_transverse_component():
         np.array([0.1, 0.1]),
         [0.2],
         free=["epsilon", "tilt", "thickness"],
-        thin={"azimuths": 7},
+        thin={"azimuths": 3, "step": 4.0, "margin": 100.0},
         source_depth=0.14,
         azimuth=70.0,
         component="t",
@@ -90,8 +90,16 @@ def test_a_tilted_layer_on_the_transverse_component():
     assert abs(kernels["tilt"][1]).max() > 0
 
 
-def test_an_unknown_field_is_named():
-    with pytest.raises(ValueError, match="unknown free parameter 'epsilon'"):
-        inv.shot_sensitivity(
-            rt.Isotropic(2, 1, 2), [], [0.1], WAVELET, source_depth=0.1, free=["epsilon"], **SHOT
-        )
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"free": ["epsilon"]}, "unknown free parameter 'epsilon'"),
+        ({"layers": []}, "layers must begin and end with a medium"),
+        ({"delay": [[0.1], [0.2]]}, "one for each receiver"),
+        ({"offset": np.linspace(0.1, 1, 2000), "samples": 50_000}, "block the layers"),
+    ],
+)
+def test_mistakes_are_named(changes, message):
+    given = SHOT | {"layers": rt.Isotropic(2, 1, 2), "offset": [0.1], "source_depth": 0.1}
+    with pytest.raises(ValueError, match=message):
+        inv.shot_sensitivity(thickness=[], wavelet=WAVELET, **given | changes)
