@@ -35,7 +35,8 @@ def test_most_factors_are_proved_and_none_wrongly(strength, monkeypatch):
     rng = np.random.default_rng(0)
     c, rho = support.random_triclinic(rng, 4096, strength)
     # Up to a slowness at which even the S waves are mostly evanescent.
-    p = rng.uniform(0, 1.3, 4096) * np.sqrt(rho / c[:, 4, 4])
+    sine = rng.uniform(0, 1.3, 4096)
+    p = sine * np.sqrt(rho / c[:, 4, 4])
     medium = jax.tree.map(as_number, rt.Anisotropic(c, rho)._unrolled())
     local = localize(medium, Units(ONE, ONE), ONE * 0)
     is_wrong, roots = find_roots(local.sextics(as_number(p)))
@@ -44,5 +45,5 @@ def test_most_factors_are_proved_and_none_wrongly(strength, monkeypatch):
     heading = np.where(abs(q.imag) < 1e-9, eigen.flux(states.mT), q.imag)
     down = np.take_along_axis(q, np.argsort(-heading)[:, :3], -1)
     found = np.stack([x.complex_array(p.shape) for x in roots.cubic], -1)
-    assert is_wrong.mean() < (0.3 if strength > 0.5 else 0.05)
+    assert is_wrong[sine < 0.7].mean() < (0.2 if strength > 0.5 else 0.02)
     support.assert_close(found[~is_wrong], np.array([*map(np.poly, down)])[~is_wrong], 1e-10)
