@@ -78,7 +78,7 @@ def with_kernels(
     respond: Callable[[Probe], Response],
     directions: Directions,
     names: Sequence[str],
-    shape: tuple[int, int, int],
+    shape: tuple[int, ...],
 ) -> Response:
     """The named responses, each followed on a new first axis by its derivatives.
 
