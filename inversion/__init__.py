@@ -18,7 +18,7 @@ from inversion._fits.fit import Fit, LayerFit
 from inversion._fits.gathers.fit import fit_gather
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section import fit_section
-from inversion._fits.kernels import layer_sensitivity, sensitivity
+from inversion._fits.kernels import layer_sensitivity, sensitivity, shot_sensitivity
 from inversion._fits.picks import fit_interface, fit_layer
 from inversion._fits.shot import ShotFit, fit_shot
 from inversion._forward.convolution import Convolution
@@ -85,6 +85,7 @@ __all__ = [
     "read_well",
     "sample_posterior",
     "sensitivity",
+    "shot_sensitivity",
     "smooth_logs",
     "solve",
     "statistical_wavelet",

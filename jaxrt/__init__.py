@@ -27,6 +27,7 @@ from jaxrt._interface.energy import Energy, energy
 from jaxrt._interface.exact import exact
 from jaxrt._interface.scattering import scattering_matrix
 from jaxrt._layers.layered import layered
+from jaxrt._layers.surface import SurfaceMotion, surface_motion
 from jaxrt._media.attenuating import Attenuating
 from jaxrt._media.base import Medium
 from jaxrt._media.fields import Parameter, parameter
@@ -77,6 +78,7 @@ __all__ = [
     "Sand",
     "ScatteredWaves",
     "Slip",
+    "SurfaceMotion",
     "ThinLayerTerms",
     "Vacuum",
     "Viscoelastic",
@@ -112,6 +114,7 @@ __all__ = [
     "shot_gather",
     "shuey",
     "spherical",
+    "surface_motion",
     "synthetic_gather",
     "thin_layer",
     "thin_layer_terms",
