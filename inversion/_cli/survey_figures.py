@@ -72,7 +72,9 @@ def of_sections(job: Job, store: Store) -> "Figure":
     whole = Figure((9 * len(quantities), 4.5 * len(lines) + height), layout="constrained")
     figure: Any = whole
     if height:
-        above, figure = whole.subfigures(2, height_ratios=[height, 4.5 * len(lines)])
+        above, figure = whole.subfigures(
+            2, squeeze=False, height_ratios=[height, 4.5 * len(lines)]
+        ).flat
         fracture_map.draw(store, background, above.subplots())
     ratios = [4, 1] * len(quantities)
     grid = figure.subplots(len(lines), len(ratios), sharey=True, width_ratios=ratios)

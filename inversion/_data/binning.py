@@ -99,16 +99,16 @@ def _surface(
     traces: Float[Array, "traces samples"],
     is_live: Bool[Array, "traces samples"],
     offset: Float[Array, " traces"],
-    azimuth: Float[Array, " traces"],
+    azimuth: Float[AnyArray, " traces"],
     bins: Bins,
 ) -> tuple[ByBin, Float[Array, "traces samples"]]:
     """At the bins and at the traces. Traces beyond the last bin, perhaps critical, have no say."""
     terms = _RADIAL + (_AZIMUTHAL if len(bins.offset) > 1 else [])
     longest = jnp.maximum(offset.max(), 1e-6)
 
-    def basis(offset: Array, azimuth: Array) -> Float[Array, "terms ..."]:
+    def basis(offset: Array, azimuth: AnyArray) -> Float[Array, "terms ..."]:
         cos, sin = jnp.cos(jnp.radians(2 * azimuth)), jnp.sin(jnp.radians(2 * azimuth))
-        waves = {0: 1, 2: cos, -2: sin, 4: cos**2 - sin**2, -4: 2 * cos * sin}
+        waves = {0: 1 + 0 * cos, 2: cos, -2: sin, 4: cos**2 - sin**2, -4: 2 * cos * sin}
         return jnp.stack([(offset / longest) ** power * waves[turns] for power, turns in terms])
 
     reach = jnp.minimum(bins.furthest.max(axis=(0, 1)), longest)
@@ -152,7 +152,7 @@ def _local_line(
         x, y = jnp.where(is_in, trace[0] - bins.offset, 0), jnp.where(is_in, trace[1], 0)
         return tuple(map(jnp.add, sums, (is_in, x, x * x, y, x * y))), None
 
-    zeros = varying_like((jnp.zeros_like(bins.offset),) * 5, values)
+    zeros: tuple[ByBin, ...] = varying_like((jnp.zeros_like(bins.offset),) * 5, values)
     count, *sums = jax.lax.scan(add, zeros, (place, values), unroll=_SLOTS)[0]
     x, xx, y, xy = (total / jnp.maximum(count, 1) for total in sums)
     slope = jnp.where(is_sloped, (xy - x * y) / jnp.where(is_sloped, xx - x * x, 1), 0)

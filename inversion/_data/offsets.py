@@ -176,7 +176,7 @@ def _converted(
     is_axial = isinstance(overburden, rt.Fluid | rt.Isotropic | rt.Viscoelastic | rt.VTI)
     is_own = len(overburden.shape) > 1 or not (is_axial or conversion.phi is not None)
 
-    def targets(medium: rt.Medium, phi: Array) -> _Targets:
+    def targets(medium: rt.Medium, phi: Any) -> _Targets:
         found = _targets(medium, time, conversion, 0 * phi[:1] if is_axial else phi)
         bins, gain = jax.tree.map(lambda x: x[..., -traces.shape[-1] :], found)
         return _Targets(bins._replace(azimuth=bins.azimuth + phi[:, None, None] * is_axial), gain)
@@ -184,9 +184,9 @@ def _converted(
     shared = None if is_own else targets(overburden, sectors.centre[0])
 
     def convert(gather: tuple[Array, Array, Sectors, Any]) -> tuple[Array, Array]:
-        *given, own, medium = gather
+        rows, offsets, own, medium = gather
         bins, gain = shared or targets(overburden if medium is None else medium, own.centre)
-        data, fold = gathered(*given, own, bins, conversion.is_averaged)
+        data, fold = gathered(rows, offsets, own, bins, conversion.is_averaged)
         is_live = (fold > 0) & jnp.isfinite(gain)
         return jnp.where(is_live, data * jnp.nan_to_num(gain), jnp.nan), fold * is_live
 

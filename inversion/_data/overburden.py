@@ -47,7 +47,8 @@ class Overburden:
             rows = np.minimum(first + np.arange(_BATCH), len(gathers) - 1)
             logs = self.varying(gathers[rows]) if self.varying else {}
             medium = _down_to(self.medium, logs, len(time))
-            parts.append(conversion(traces[rows], *geometry[:, rows], time, medium))
+            offset, azimuth = geometry[:, rows]
+            parts.append(conversion(traces[rows], offset, azimuth, time, medium))
         data, fold = (np.concatenate(each)[: len(gathers)] for each in zip(*parts, strict=True))
         return data.astype(float), fold
 

@@ -76,7 +76,7 @@ class _Round(NamedTuple):
     energy: Scalar
     is_accurate: Bool[Array, ""]
     is_settled: Bool[Array, ""]
-    count: Array
+    done: Array
 
 
 class Spread(NamedTuple):
@@ -129,7 +129,7 @@ class SeriesProblem:
         )
         slope, no = jnp.where(jnp.isfinite(point.cost), gradient, 0), jnp.array(False)
         end, _, _, energy, is_accurate, *_ = while_loop(
-            lambda state: ~state.is_settled & (state.count < _MOST_ROUNDS),
+            lambda state: ~state.is_settled & (state.done < _MOST_ROUNDS),
             partial(self._round, point, damping, accuracy),
             _Round(x, slope, is_free, jnp.zeros((), x.dtype), no, no, jnp.int32(0)),
         )
@@ -250,11 +250,11 @@ class SeriesProblem:
         x, gradient = point.x, point.model.gradient
         enough = jnp.maximum(accuracy.absolute, accuracy.relative * last.energy)
         downhill = jnp.where(last.is_free, -last.slope, 0)[None]
-        options = {"damping": damping, "is_free": last.is_free}
+        options: dict[str, Any] = {"damping": damping, "is_free": last.is_free}
         found = self.solve(point, downhill, accuracy._replace(absolute=enough), **options)
         more, gain, is_accurate = (part[0] for part in found)
         wanted, energy = last.end + more, last.energy + gain
-        whole = _Round(wanted, *last[1:3], energy, is_accurate, jnp.array(True), last.count + 1)
+        whole = _Round(wanted, *last[1:3], energy, is_accurate, jnp.array(True), last.done + 1)
         is_out = (wanted < self.lower) | (wanted > self.upper)
 
         def within_bounds() -> _Round:
@@ -267,7 +267,7 @@ class SeriesProblem:
             kept = -jnp.sum((gradient + slope) * (end - x))
             is_settled = kept >= _KEPT * energy - accuracy.absolute
             flags = is_accurate & is_settled, is_settled
-            return _Round(end, slope, is_free, kept, *flags, whole.count)
+            return _Round(end, slope, is_free, kept, *flags, whole.done)
 
         return only_if(is_out.any(), within_bounds, whole)
 

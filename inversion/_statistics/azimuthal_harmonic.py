@@ -31,7 +31,8 @@ def second_harmonic(
     Where that is no larger than its noise, the direction is that of the whole gather.
     """
     theta, phi = (jnp.radians(x)[:, None] for x in (traces.theta, traces.phi))
-    sine, squares, floor = jnp.sin(theta), 0j, 0.0
+    sine, floor = jnp.sin(theta), jnp.zeros_like(observed[0])
+    squares = 1j * floor
     for mode, rows in zip(traces.modes, jnp.split(observed, len(traces.modes)), strict=True):
         first, second = (1 + 0 * sine, sine**2) if mode == "rpp" else (sine, sine)
         turn = 2 * phi - (np.pi / 2 if mode == "rpsh" else 0)

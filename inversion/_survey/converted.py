@@ -57,7 +57,9 @@ class ConvertedWaves:
             raise ValueError("give rps, rpsh or both, with the same angles and azimuths")
         if self.sigma is not None and not 0 < self.sigma < np.inf:
             raise ValueError(f"the converted waves' sigma must be positive, not {self.sigma}")
-        if self.event is not None and np.shape(self.event) != (2,):
+        if self.event is not None and not (
+            isinstance(self.event, tuple | list) and len(self.event) == 2
+        ):
             raise ValueError("give event as the (PP time, PS time) of one reflector")
 
     @property
@@ -78,7 +80,7 @@ class JointGathers:
 
     waves: ConvertedWaves
     traces: Traces
-    wavelet: dict[str, np.ndarray]
+    wavelet: Mapping[str, Reals]
     sigma: Any
     own: tuple[Int[np.ndarray, " pp"], Int[np.ndarray, " ps"]]
     rows: Mapping[str, Rows]

@@ -1,5 +1,7 @@
 """Maps of fractures."""
 
+from typing import Any
+
 import numpy as np
 from jaxtyping import ArrayLike
 from matplotlib.axes import Axes
@@ -37,13 +39,13 @@ def fractures(
     x, y, azimuth, intensity, is_doubtful = (np.ravel(values).astype(float) for values in given)
     ax = style.one_axes(ax, figsize=(8, 6))
     size = float(np.clip(1e5 / len(x), 4, 400))
-    dots = ax.scatter(x, y, size, intensity, "s", cmap=style.SEQUENTIAL, rasterized=True)
+    dots = ax.scatter(x, y, size, intensity, marker="s", cmap=style.SEQUENTIAL, rasterized=True)
     style.add_colorbar(ax, dots, style.literal(name))
     length = np.nan_to_num(np.abs(intensity))
     length = length / (length.max() or 1)
     shown = np.isfinite(azimuth) & (np.arange(len(x)) % -(-len(x) // _MOST_BARS) == 0)
-    look = {"pivot": "middle", "headwidth": 0, "headlength": 0, "headaxislength": 0}
-    look |= {"units": "inches", "scale": 72 / max(np.sqrt(size), 9), "scale_units": "inches"}  # type: ignore[dict-item]
+    look: dict[str, Any] = {"pivot": "middle", "headwidth": 0, "headlength": 0, "headaxislength": 0}
+    look |= {"units": "inches", "scale": 72 / max(np.sqrt(size), 9), "scale_units": "inches"}
     for turn, is_drawn, width in ((90, shown, 0.03), (0, shown & (is_doubtful > 0), 0.012)):
         angle, reach = np.radians(azimuth[is_drawn] + turn), length[is_drawn]
         bars = x[is_drawn], y[is_drawn], reach * np.cos(angle), reach * np.sin(angle)

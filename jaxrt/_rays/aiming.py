@@ -74,7 +74,7 @@ def _climb(
 
     unknown = 0 * start[0] + jnp.inf
     first = _Trial(start, -unknown, start, unknown)
-    return lax.while_loop(is_running, advance, (first, 0 * start, 0))[0]
+    return lax.while_loop(is_running, advance, (first, 0 * start, jnp.int32(0)))[0]
 
 
 def _uphill(curvature: Float[Array, "2 2 *points"], miss: Pair) -> Pair:

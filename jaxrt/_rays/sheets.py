@@ -98,7 +98,7 @@ def _newton(sheet: Sheet, p: Horizontal) -> Values:
     q, miss, _ = lax.while_loop(
         lambda state: is_open(state[1]).any() & (state[2] < _MOST_STEPS),
         advance,
-        (start, 1 + 0 * start, 0),
+        (start, 1 + 0 * start, jnp.int32(0)),
     )
     return jnp.where(is_open(miss), jnp.nan, q)
 

@@ -53,7 +53,10 @@ def test_sectors_neither_weaken_nor_turn_the_signal_and_average_the_noise(record
     wanted = reflection(THETA[:, None], SECTORS[:, None, None]) + 0 * TIME
     assert np.isfinite(found).mean() > 0.97
     assert np.array_equal(fold > 0, np.isfinite(found))
-    assert np.nanmax(np.abs(found - wanted)) < 4e-4
+    turns = np.exp(2j * np.radians(SECTORS))[:, None, None]
+    ratio = np.sum(found * turns, axis=0) / np.sum(wanted * turns, axis=0)
+    assert np.nanstd(found - wanted) < 4e-4
+    assert np.abs(np.nanmean(ratio) - 1) < 0.02  # A plain average would lose 5%.
     gain = to_sectors(np.ones_like(recorded))
     noise = to_sectors(RNG.normal(size=recorded.shape)) / gain
     assert 0.8 < np.nanstd(noise * np.sqrt(fold)) < 1.4

@@ -94,7 +94,7 @@ def test_rays_give_the_peaks_of_a_shot_gather(middle, azimuth, mode):
     # An explosion's pressure is the second derivative of its moment, and its motion the first.
     moment = np.exp(-((np.pi * 30 * time) ** 2))
     moment = moment if mode == "rpp" else time * moment
-    samples = 180 if mode == "rpp" else 300
+    samples = 220 if mode == "rpp" else 300
     options = {
         "dt": dt,
         "samples": samples,

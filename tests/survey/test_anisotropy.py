@@ -84,7 +84,7 @@ def test_ps_stacks_at_other_angles_are_tied_and_improve_vs(tmp_path, is_register
     assert errors[0] < 0.85 * errors[1]
     assert "PS at w: correlation 0.9" in printed or "PS at w: correlation 1.00" in printed
     assert joint.residual.shape == pp.shape and 0.003 < joint.residual.std() < 0.0045
-    assert_allclose(joint.wavelet, alone.wavelet)
+    assert_allclose(joint.wavelet.sel(lag=alone.lag), alone.wavelet)
 
 
 def test_the_report_names_the_resolved_combinations(tmp_path):

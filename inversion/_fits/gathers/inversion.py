@@ -206,8 +206,9 @@ class GatherInversion:
             sigma = namespace(sigma).where(sigma < 0, 0, sigma)
         unit = _stacked(self._units(medium), "the prior of", (*shape, samples))
         logs = {n: as_working(log, n) for n, log in logs_of(medium, "background").items()}
-        above = self.overburden and (overburden or self.overburden.parameter_values)
-        if above is not None:
+        above = None
+        if self.overburden is not None:
+            above = overburden or self.overburden.parameter_values
             rows = _stacked(above, "the overburden's", (*shape, samples))
             above = {name: rows[..., row, :] for row, name in enumerate(above)}
         padded = self.padding.gathers(Gather(observed, sigma, logs, unit, above))

@@ -29,6 +29,7 @@ from inversion._tracing import Values, as_working, usual_rules
 from jaxrt.extend import Reals, is_traced
 
 _MEASURED_SIDE = {1: 1024, 2: 40}  # The coupling is measured on so many traces along each axis.
+_OUTLIER = 2  # In usual misfits.
 _BED = 0.3  # The standard deviation of a window that holds one bed, in periods.
 _CONTRAST_SHARE = 0.3  # Of the prior variance follows the beds, if no noise is coherent.
 
@@ -144,12 +145,12 @@ def _measure(
 
 @usual_rules()
 def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) -> GatherFit:
-    """The joint fit. A gather that does not converge alone keeps that result, and lends no data."""
+    """The joint fit. A gather that is not sound alone keeps that result, and lends no data."""
     lengths = " and ".join(f"{length:.3g}" for length in coupling.lateral)
     note = f"lateral correlation {lengths} traces; "
     note += f"{1 - coupling.incoherent:.0%} of the noise is coherent"
     alone = replace(alone, lateral=tuple(coupling.lateral), _notes=(note,))
-    is_coupled, padding = alone.converged, inversion.padding
+    is_coupled, padding = _is_sound(alone), inversion.padding
     if is_coupled.sum() < 2 or not any(coupling.lateral):
         return alone
 
@@ -192,6 +193,12 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
     return replace(alone, _gathers=gathers, _outcome=outcome, _section=neighbours)
 
 
+def _is_sound(alone: GatherFit) -> np.ndarray:
+    """Converged, and with no misfit far above the usual one, such as a spike leaves."""
+    usual = np.median(alone.misfit[alone.converged]) if alone.converged.any() else 0
+    return alone.converged & ~(alone.exceeds_noise & (alone.misfit > _OUTLIER * usual))
+
+
 def _agreed_axis(alone: GatherFit, neighbours: Neighbours) -> GatherFit:
     """A gather takes its rival if that is not ruled out, and its neighbours clearly prefer it."""
     found, axis = alone._outcome, alone._outcome.axis
@@ -230,7 +237,7 @@ def _traces(
 ) -> SectionTraces:
     """With the noise that the lone fits had. One that is a user's own counts as white."""
     gathers, found = jax.tree.map(lambda leaf: leaf[window], (alone._gathers, alone._outcome))
-    is_used, noise = alone.converged[window], found.noise or inversion.objective.noise
+    is_used, noise = _is_sound(alone)[window], found.noise or inversion.objective.noise
     if not isinstance(noise, GatherNoise):
         noise = GatherNoise(found.sigma)
     sigma, angle, *lags = (

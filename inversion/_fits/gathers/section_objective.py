@@ -20,8 +20,6 @@ from inversion._solver.series import Point, Spread
 from inversion._statistics.lateral import Correlations, Paths, Series
 from inversion._tracing import Closed
 
-_TOLERANCE = 0.01
-
 
 class Neighbours(eqx.Module):
     """What couples the gathers. One that could not be fitted alone is not, and lends no data."""
@@ -161,7 +159,7 @@ class _Section(NamedTuple):
             )
 
         lower, upper = self.vectorized(objective.bounds)(gathers)
-        settings = objective.is_inside, objective.reach, _TOLERANCE, objective.is_linear
+        settings = objective.is_inside, objective.reach, objective.tolerance, objective.is_linear
         return CoupledProblem(quadratic, lower, upper, *settings, preconditioner)
 
     def each(self, function: Callable[..., Any], model: Quadratic, *more: Any) -> Any:

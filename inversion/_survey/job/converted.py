@@ -114,8 +114,9 @@ class Converted:
         def opened(time: float | HorizonFile) -> float | Horizon:
             return open_horizon(time) if isinstance(time, HorizonFile) else time
 
+        event = self.table.event
         with self._blamed():
-            return (event := self.table.event) and (opened(event.pp), opened(event.ps))
+            return (opened(event.pp), opened(event.ps)) if event else None
 
     def _blamed(self) -> Any:
         return self.of_pp.calibrator.settings.source.blame("converted")

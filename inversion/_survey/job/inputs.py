@@ -30,7 +30,8 @@ def open_gathers(
 ) -> Gathers:
     """At every location. `times` replaces the range in [gathers]."""
     table = settings.gathers
-    options = table.given(*_READER_KEYS.split()) | {"mute_zeros": table.mute_zeros}
+    options = table.given(*_READER_KEYS.split())
+    options["mute_zeros"] = table.mute_zeros
     if settings.overburden is None:
         gathers = read_gathers(files, **options)
     else:  # Its volumes can only be matched once the gathers' locations are known.
@@ -83,8 +84,8 @@ def given_wavelet(
         if table.stretch:
             if of_converted:
                 raise ValueError("stretch is that of PP; give a wavelet for each PS stack")
-            above = gathers._overburden
-            rock = above and above.medium[np.searchsorted(above.time, np.median(gathers.time))]
+            above, middle = gathers._overburden, np.median(gathers.time)
+            rock = above.medium[np.searchsorted(above.time, middle)] if above else None
             wavelet = stretch_wavelet(wavelet, gathers.theta, rock, gathers.phi)
     return (1.0 if table.scale is None else table.scale) * np.asarray(wavelet)
 

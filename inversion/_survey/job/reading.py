@@ -45,7 +45,8 @@ class Job:
 
     @cached_property
     def converted(self) -> Converted | None:
-        return (table := self.settings.converted) and Converted(table, self.calibration)
+        table = self.settings.converted
+        return Converted(table, self.calibration) if table else None
 
     @property
     def is_full_stack(self) -> bool:
