@@ -47,6 +47,7 @@ nav:
       - tutorials/avo-curve.md
       - tutorials/fractures.md
       - tutorials/section.md
+      - tutorials/anisotropy.md
   - How to:
       - media.md
       - rocks.md
@@ -58,6 +59,7 @@ nav:
       - segy.md
       - ties.md
       - gathers.md
+      - offsets.md
       - surveys.md
       - settings.md
       - command-line.md
@@ -69,6 +71,7 @@ nav:
       - solver.md
       - objective.md
       - calibration.md
+      - ray-theory.md
       - wavenumbers.md
       - bibliography.md
   - Evidence:
