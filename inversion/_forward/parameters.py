@@ -94,6 +94,10 @@ class Coordinates(eqx.Module):
     def names(self) -> tuple[str, ...]:
         return tuple(name for name, _ in self.described)
 
+    @property
+    def is_bounded(self) -> bool:
+        return any(math.isfinite(x) for _, field in self.described for x in bounds_of(field))
+
     def moved(self, values: Values, changes: Values) -> Values:
         """All of `values`, with the changes made and kept within the declared ranges."""
         xp, moved = namespace(values, changes), {}

@@ -96,6 +96,7 @@ class SeriesProblem:
         is_inside: False for samples that only pad the series, on which nothing may depend.
         tolerance: The distance from the minimum, in rms standard deviations, that may be left.
         is_linear: Whether the model holds for steps of any size, so that one should do.
+        is_bounded: False if all bounds are known to be infinite, which compiles less.
     """
 
     quadratic: Callable[[Unknowns], Quadratic]
@@ -105,6 +106,7 @@ class SeriesProblem:
     reach: Reach
     tolerance: Any
     is_linear: Any
+    is_bounded: bool
     iterations: ClassVar[int] = 150  # By then the factor would have been cheaper.
 
     def linearize(self, x: Unknowns, previous: Point | None = None) -> Point:
@@ -128,11 +130,11 @@ class SeriesProblem:
             jnp.maximum(slight, negligible) / 10, jnp.where(self.is_linear, 0, _STEP_SHARE**2)
         )
         slope, no = jnp.where(jnp.isfinite(point.cost), gradient, 0), jnp.array(False)
-        end, _, _, energy, is_accurate, *_ = while_loop(
-            lambda state: ~state.is_settled & (state.done < _MOST_ROUNDS),
-            partial(self._round, point, damping, accuracy),
-            _Round(x, slope, is_free, jnp.zeros((), x.dtype), no, no, jnp.int32(0)),
-        )
+        last = _Round(x, slope, is_free, jnp.zeros((), x.dtype), no, no, jnp.int32(0))
+        again = partial(self._round, point, damping, accuracy)
+        if self.is_bounded:
+            last = while_loop(lambda it: ~it.is_settled & (it.done < _MOST_ROUNDS), again, last)
+        end, _, _, energy, is_accurate, *_ = last if self.is_bounded else again(last)
         change = end - x
         length, has_moved = jnp.sum(change**2), energy > 0
         # The rms alone would pass a large error in one bed of a long trace.
@@ -255,6 +257,8 @@ class SeriesProblem:
         more, gain, is_accurate = (part[0] for part in found)
         wanted, energy = last.end + more, last.energy + gain
         whole = _Round(wanted, *last[1:3], energy, is_accurate, jnp.array(True), last.done + 1)
+        if not self.is_bounded:
+            return whole
         is_out = (wanted < self.lower) | (wanted > self.upper)
 
         def within_bounds() -> _Round:

@@ -182,7 +182,9 @@ class Objective(eqx.Module):
             return Quadratic.about(x, tangent, whiten, lambda x: self.whiten_prior(x, gather))
 
         settings = self.is_inside, self.reach, self.tolerance, self.is_linear
-        return SeriesProblem(quadratic, *self.bounds(gather), *settings)
+        return SeriesProblem(
+            quadratic, *self.bounds(gather), *settings, self.coordinates.is_bounded
+        )
 
     def linearize(
         self, x: Unknowns, gather: Gather, log_scale: Array | None = None

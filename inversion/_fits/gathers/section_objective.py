@@ -160,7 +160,8 @@ class _Section(NamedTuple):
 
         lower, upper = self.vectorized(objective.bounds)(gathers)
         settings = objective.is_inside, objective.reach, objective.tolerance, objective.is_linear
-        return CoupledProblem(quadratic, lower, upper, *settings, preconditioner)
+        is_bounded = objective.coordinates.is_bounded
+        return CoupledProblem(quadratic, lower, upper, *settings, is_bounded, preconditioner)
 
     def each(self, function: Callable[..., Any], model: Quadratic, *more: Any) -> Any:
         """`function(own, *more)` at every place."""
