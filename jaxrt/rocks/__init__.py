@@ -4,16 +4,21 @@ Every function broadcasts its arguments and can be differentiated. A value that 
 `ValueError`, or gives NaN if it is traced. One beyond the range of an empirical formula warns.
 """
 
+from jaxrt.rocks._cement import constant_cement, contact_cement
+from jaxrt.rocks._co2 import co2
 from jaxrt.rocks._fluids import PoreFluid, brine, gas, oil
 from jaxrt.rocks._frames import Frame, hertz_mindlin, soft_sand, stiff_sand
 from jaxrt.rocks._layering import backus
-from jaxrt.rocks._substitution import gassmann, saturate
+from jaxrt.rocks._substitution import gassmann, saturate, substitute
 
 __all__ = [
     "Frame",
     "PoreFluid",
     "backus",
     "brine",
+    "co2",
+    "constant_cement",
+    "contact_cement",
     "gas",
     "gassmann",
     "hertz_mindlin",
@@ -21,4 +26,5 @@ __all__ = [
     "saturate",
     "soft_sand",
     "stiff_sand",
+    "substitute",
 ]

@@ -50,7 +50,7 @@ def hertz_mindlin(
         >>> print(f"{k:.2f} {g:.2f}")
         1.89 2.77
     """
-    mineral = _mineral(k_mineral, g_mineral)
+    mineral = solid_moduli(k_mineral, g_mineral)
     pack = grain_pack(mineral, pressure, critical_porosity, coordination, no_slip_fraction)
     return Frame(*jnp.broadcast_arrays(*pack))
 
@@ -75,7 +75,7 @@ def soft_sand(
         4.56 5.37
     """
     contacts = pressure, critical_porosity, coordination, no_slip_fraction
-    return _sand(_mineral(k_mineral, g_mineral), porosity, contacts, is_stiff=False)
+    return _sand(solid_moduli(k_mineral, g_mineral), porosity, contacts, is_stiff=False)
 
 
 def stiff_sand(
@@ -95,7 +95,7 @@ def stiff_sand(
         11.56 12.44
     """
     contacts = pressure, critical_porosity, coordination, no_slip_fraction
-    return _sand(_mineral(k_mineral, g_mineral), porosity, contacts, is_stiff=True)
+    return _sand(solid_moduli(k_mineral, g_mineral), porosity, contacts, is_stiff=True)
 
 
 def grain_pack(
@@ -109,7 +109,7 @@ def grain_pack(
     check_shapes(
         mineral=k, pressure=p, critical_porosity=phi, coordination=contacts, no_slip_fraction=f
     )
-    nu = (3 * k - 2 * g) / (6 * k + 2 * g)
+    nu = poisson_ratio(k, g)
     bulk = ((contacts * (1 - phi) * g / (math.pi * (1 - nu))) ** 2 * 1e-3 * p / 18) ** (1 / 3)
     shear = bulk * 3 * (2 + 3 * f - nu * (1 + 3 * f)) / (5 * (2 - nu))
     reason = "MPa makes the pack stiffer than its mineral, whose moduli are in GPa"
@@ -128,11 +128,15 @@ def hashin_shtrikman(first: Moduli, second: Moduli, share: Values, shell: Moduli
     return bulk, shear
 
 
-def _mineral(k: Reals, g: Reals) -> Moduli:
-    bulk = within(positive(k, "k_mineral"), "k_mineral", 0, 1000, " GPa")
-    shear = within(positive(g, "g_mineral"), "g_mineral", 0, 1000, " GPa")
-    check_shapes(k_mineral=bulk, g_mineral=shear)
+def solid_moduli(k: Reals, g: Reals, of: str = "mineral") -> Moduli:
+    named = {f"k_{of}": k, f"g_{of}": g}
+    bulk, shear = (within(positive(x, name), name, 0, 1000, " GPa") for name, x in named.items())
+    check_shapes(**named)
     return bulk, shear
+
+
+def poisson_ratio(k: Values, g: Values) -> Values:
+    return (3 * k - 2 * g) / (6 * k + 2 * g)
 
 
 @usual_promotion()

@@ -59,11 +59,15 @@ def warn_outside(value: Any, name: str, lower: Any, upper: Any, reason: str) -> 
     x, least, most = np.broadcast_arrays(*map(arguments.known_values, (value, lower, upper)))
     if (is_outside := (x < least) | (x > most)).any():
         at = arguments.first_index(is_outside)
-        warnings.warn(
+        warn(
             f"{name} = {x[at]:.6g}{arguments.describe_place(is_outside)} is outside "
-            f"{least[at]:.3g} to {most[at]:.3g}{reason}",
-            stacklevel=_frames_within_libraries(),
+            f"{least[at]:.3g} to {most[at]:.3g}{reason}"
         )
+
+
+def warn(message: str) -> None:
+    """At the line of the user's own code."""
+    warnings.warn(message, stacklevel=_frames_within_libraries())
 
 
 def check_now(rock: Rock) -> None:
