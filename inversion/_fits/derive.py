@@ -1,6 +1,6 @@
 """Functions of a fitted medium, with the standard deviation that its covariance gives them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -20,6 +20,8 @@ _OF_SPEEDS = {
     "is": lambda vp, vs, rho: vs * rho,
     "vp_vs": lambda vp, vs, rho: vp / vs,
     "poisson": lambda vp, vs, rho: (vp**2 - 2 * vs**2) / (2 * (vp**2 - vs**2)),
+    "lambda_rho": lambda vp, vs, rho: (vp**2 - 2 * vs**2) * rho**2,
+    "mu_rho": lambda vp, vs, rho: (vs * rho) ** 2,
 }
 
 
@@ -43,6 +45,21 @@ def derive(
     return value_and_std(value, std)
 
 
+def check_quantity(quantity: Quantity, fields: Iterable[str] = ()) -> None:
+    if not callable(quantity):
+        known = [*_OF_SPEEDS, *fields]
+        check_name(quantity, known, "quantity (a function of the medium is also one)")
+
+
+def value_of(quantity: Quantity, medium: rt.Medium) -> Array:
+    """A function of the medium, a named quantity, or one of its fields."""
+    if callable(quantity):
+        return quantity(medium)
+    if quantity in _OF_SPEEDS:
+        return _named(quantity, medium)
+    return (medium.resolve().parameter_values | medium.parameter_values)[quantity]
+
+
 def value_and_std(value: AnyArray, std: AnyArray) -> tuple[AnyArray, AnyArray]:
     """In the value's shape. Where there is no value nothing is known, as with parameters."""
     xp = namespace(value, std)
@@ -54,8 +71,7 @@ def with_gradient(
     quantity: Quantity, medium: rt.Medium, names: Sequence[str | None], points: tuple[int, ...]
 ) -> tuple[Float[AnyArray, "..."], Float[AnyArray, "*points values free"]]:
     """The quantity, which may have further axes, and its derivatives. None names no parameter."""
-    if not callable(quantity):
-        check_name(quantity, _OF_SPEEDS, "quantity (a function of the medium is also one)")
+    check_quantity(quantity)
     try:
         results = _derivatives(quantity, medium, tuple(names), points)
     except jax.errors.TracerArrayConversionError as error:
@@ -81,7 +97,7 @@ def _derivatives(
         moved = {name: values[name] + shifts[..., i] for i, name in enumerate(names) if name}
         spread = {name: jnp.broadcast_to(value, points) for name, value in (values | moved).items()}
         at_points = medium.replace(**spread)
-        value = quantity(at_points) if callable(quantity) else _named(quantity, at_points)
+        value = value_of(quantity, at_points)
         if jnp.iscomplexobj(value):
             raise ValueError("the function is complex; derive its .real and .imag one at a time")
         if jnp.shape(value)[: len(points)] != points:

@@ -1,0 +1,1 @@
+"""The fit of two vintages of a survey."""
