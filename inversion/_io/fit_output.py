@@ -56,12 +56,12 @@ def _plain(value: Any) -> Any:
 
 
 def _rows(columns: Mapping[str, Any], locations: Locations) -> list[Any]:
-    labels = {_inert(name): list(map(_inert, texts)) for name, texts in locations.items()}
+    labels = {inert(name): list(map(inert, texts)) for name, texts in locations.items()}
     whole = {**labels, **columns}
     cells = (_plain(np.atleast_1d(column)) for column in whole.values())
     return [[*whole, "jaxrt_format"], *([*row, FORMAT_VERSION] for row in zip(*cells, strict=True))]
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and not is_number(text) else text

@@ -1,0 +1,1 @@
+"""From a fit to answers: facies, maps and attributes."""

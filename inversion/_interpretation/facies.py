@@ -1,0 +1,547 @@
+"""Facies probabilities from a fit of gathers."""
+
+import math
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Self, get_type_hints
+
+import numpy as np
+import scipy.ndimage
+import scipy.optimize
+import scipy.special
+from jaxtyping import Bool, Float
+
+import jaxrt as rt
+from inversion._data.well import Well
+from inversion._fits.gathers.result import GatherFit
+from inversion._interpretation.facies_model import (
+    UNKNOWN,
+    FaciesModel,
+    Gaussians,
+    Labels,
+    Logs,
+    Time,
+)
+from inversion._interpretation.network import Network
+from inversion._interpretation.rehearsal import rehearse
+from inversion._interpretation.scores import FaciesScore, Probability
+from inversion._statistics.gather_prior import typical_change
+from jaxrt.extend import Reals, check_name
+
+Fitted = GatherFit | rt.Medium | Mapping[str, Reals]
+Evidence = Float[np.ndarray, "*places samples facies"]  # Logarithms of likelihood ratios.
+
+FORMAT_VERSION = 1
+_SIMULATED_SAMPLES, _MOST_FOLDS = 30_000, 8
+_LEAST_SAMPLES = 3
+# Rock of no known facies has this prior probability, and so many times the spread of them all.
+_UNLIKE, _UNLIKE_SPREAD = 0.01, 4.0
+# The weights of the evidence are 1/2 give or take this, and so many samples count as one.
+_WEIGHT_SPREAD, _SAMPLES_AS_ONE = 0.3, 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Facies:
+    """A classifier that turns fitted logs into the probability of each facies at each sample.
+
+    Make one with `from_logs` or `from_rocks`. It holds a few thousand numbers, and can be pickled.
+    It suits fits with the wavelet, noise, prior and sample interval of the one that it learned on.
+
+    The probability is proportional to π N^a G^b, for the facies' proportion π. N is the likelihood
+    of the pattern of the fit around the sample, which a network learns from simulated wells that go
+    through the same inversion. G is a Gaussian density of the fitted values themselves, as at the
+    real wells. The weights a and b give the best probabilities at wells that G has not seen.
+
+    Attributes:
+        names: The facies, in the order of every array.
+        fields: The fields that it reads, which are those that the fit had free.
+    """
+
+    names: tuple[str, ...]
+    fields: tuple[str, ...]
+    _is_log: tuple[bool, ...]
+    _model: FaciesModel
+    _network: Network
+    _seen: Gaussians  # Of the fitted values.
+    _weights: Float[np.ndarray, "2"]
+    _in_background: Gaussians
+    _background_weight: Float[np.ndarray, "1"]
+    _reads_background: bool
+
+    @classmethod
+    def from_logs(
+        cls,
+        logs: rt.Medium,
+        labels: Any,
+        fit: GatherFit,
+        names: Mapping[Any, str] | None = None,
+        time: Reals | None = None,
+    ) -> Self:
+        """Learn the facies at wells.
+
+        Args:
+            logs: The wells' medium, in the shape (wells, samples) of the fit. Gaps are NaN.
+            labels: The facies of each sample, as names or as codes. "" and NaN are unknown.
+                `labels_in_time` makes them from a well's curve.
+            fit: Of the gathers at those wells. Fit each well with a background that does not hold
+                its own logs, as it will be between the wells, or the probabilities claim too much.
+            names: The name of each code. Several may share one, and other codes are unknown.
+            time: Of the samples, if later fits start at other times. It sets the trend with depth.
+
+        Examples:
+            >>> rng = np.random.default_rng(0)
+            >>> labels = np.repeat(rng.integers(2, size=(3, 12)), 5, axis=1)
+            >>> logs = rt.Isotropic(3 * np.exp(0.1 * labels + rng.normal(0, 0.02, (3, 60))), 1.5, 2.3)
+            >>> theta, wavelet = [5, 15, 25, 35], rt.ricker(30, 0.004, samples=21)
+            >>> observed = rt.synthetic_gather(logs, theta, wavelet) + rng.normal(0, 0.01, (3, 4, 60))
+            >>> background = rt.Isotropic(np.full(60, 3.15), 1.5, 2.3)
+            >>> fit = inv.fit_gather(observed, background, theta, wavelet, sigma=0.01)
+            >>> facies = inv.Facies.from_logs(logs, labels, fit, {0: "shale", 1: "sand"})
+            >>> facies.probability(fit).shape, facies.score(fit, labels).accuracy > 0.9
+            ((3, 2, 60), True)
+        """
+        return cls._from_fits([logs], [labels], [_checked(fit)], names, [time])
+
+    @classmethod
+    def _from_fits(
+        cls,
+        logs: Sequence[rt.Medium],
+        labels: Sequence[Any],
+        fits: Sequence[GatherFit],
+        names: Mapping[Any, str] | None,
+        times: Sequence[Reals | None],
+    ) -> Self:
+        """As `from_logs`, for wells that were fitted one by one and may differ in length."""
+        free, is_log = _free_fields(fits[0])
+        kinds = _distinct_names(labels, names)
+        parts = []
+        for medium, codes, fit, time in zip(logs, labels, fits, times, strict=True):
+            fitted, start = (_as_logs(x, free, is_log, "the fit") for x in (fit, fit.background))
+            true, numbers = _as_logs(medium, free, is_log, "logs"), _numbers(codes, kinds, names)
+            if not true.shape == (*numbers.shape, len(free)) == fitted.shape:
+                raise ValueError(
+                    f"logs have shape {true.shape[:-1]}, labels {numbers.shape} and the fit "
+                    f"{fitted.shape[:-1]}; all must be (wells, samples), on the gathers' time axis"
+                )
+            _check_units(true, start, free, is_log)
+            numbers = np.where(np.isfinite(true).all(axis=-1), numbers, UNKNOWN)
+            seen = np.where(_has_data(fit)[..., None], fitted, np.nan)
+            axis = np.broadcast_to(_time(time, numbers.shape), numbers.shape)
+            parts.append((true, seen, start + 0 * fitted, numbers[..., None], axis[..., None]))
+        true, fitted, start, numbers, time = map(_side_by_side, zip(*parts, strict=True))
+        numbers, time = np.nan_to_num(numbers[..., 0], nan=UNKNOWN).astype(int), time[..., 0]
+        _check_counts(kinds, np.bincount(numbers[numbers != UNKNOWN], minlength=len(kinds)))
+        model = FaciesModel.of_wells(true, numbers, time, len(kinds))
+        network, simulated = _rehearsed(model, fits, None)
+        trend = model.trend(time)
+        return cls._calibrated(
+            kinds,
+            fits[0],
+            model,
+            network,
+            simulated,
+            (fitted - trend, start - trend, numbers),
+            True,
+        )
+
+    @classmethod
+    def from_rocks(
+        cls,
+        rocks: Mapping[str, rt.Medium],
+        fit: GatherFit,
+        proportions: Mapping[str, float] | None = None,
+        thickness: float = 6.0,
+        spread: Mapping[str, float] | None = None,
+        smooth: float | None = None,
+    ) -> Self:
+        """Learn the facies from a rock for each, such as a sand with brine and with gas.
+
+        The probabilities are calibrated as far as these arguments describe the earth.
+
+        Args:
+            rocks: A medium or `Rock` by name. One whose fields are arrays gives a range of rocks.
+            fit: Of any gathers of the survey, for their wavelet, noise, mutes and prior.
+            proportions: The share of each facies; by default all are equally likely.
+            thickness: The mean thickness of a bed, in samples, of the facies but the commonest.
+            spread: The standard deviation of each free field within a facies, as in `GatherPrior`;
+                by default half of its typical change. It adds to a rock's own range.
+            smooth: If the background holds the facies' own rock, the standard deviation in samples
+                of the Gaussian that smoothed it. With None only the contrasts are read.
+        """
+        free, is_log = _free_fields(_checked(fit))
+        if not isinstance(rocks, Mapping) or len(rocks) < 2:
+            raise ValueError("rocks must be a dict with a medium for each of two or more facies")
+        if not (thickness >= 1 and (smooth is None or smooth > 0)):
+            raise ValueError("thickness must be 1 sample or more, and smooth positive or None")
+        shares = np.array([(proportions or {name: 1}).get(name, 0) for name in rocks], float)
+        if not np.all(shares > 0) or len(proportions or rocks) != len(rocks):
+            raise ValueError(f"proportions needs a positive share for each of {list(rocks)}")
+        shares, start = shares / shares.sum(), _as_logs(fit.background, free, is_log, "the fit")
+        each = [_in_units(_as_logs(x, free, is_log, n), start, is_log) for n, x in rocks.items()]
+        own = [np.atleast_2d(np.cov(x.T, bias=True)) for x in each]
+        means = np.array([x.mean(axis=0) for x in each])
+        gaussians = Gaussians(means, np.array(own) + _scatter(fit, spread or {}))
+        # At each sample a new facies is drawn with this chance, which may be the same again.
+        renewal = min(1 / thickness / (1 - np.sort(shares)[:-1].mean()), 1)
+        transition = (1 - renewal) * np.eye(len(shares)) + renewal * shares
+        lags = np.array([math.exp(-2 / thickness)])
+        model = FaciesModel(gaussians, np.zeros(len(free)), np.zeros(2), lags, shares, transition)
+        network, simulated = _rehearsed(model, [fit], smooth)
+        return cls._calibrated(
+            tuple(rocks), fit, model, network, simulated, simulated, smooth is not None
+        )
+
+    @classmethod
+    def _calibrated(
+        cls,
+        names: tuple[str, ...],
+        fit: GatherFit,
+        model: FaciesModel,
+        network: Network,
+        simulated: tuple[Logs, Logs, Labels],
+        wells: tuple[Logs, Logs, Labels],
+        reads_background: bool,
+    ) -> Self:
+        """Both kinds of well are the fitted logs and the background without trend, and the labels."""
+        fitted, start, labels = wells
+        labels = np.where(np.isfinite(fitted).all(axis=-1), labels, UNKNOWN)
+        guess, prior = (
+            Gaussians.of(simulated[0], simulated[2], model.rocks),
+            np.log(model.proportions),
+        )
+        pattern = network.log_probability(fitted - start) - prior
+        seen, level = _held_out(fitted, labels, guess)
+        alike = Gaussians(0 * guess.mean + model.proportions @ guess.mean, guess.covariance)
+        in_background, of_background = _held_out(start, labels, alike)
+        return cls(
+            names,
+            *_free_fields(fit),
+            model,
+            network,
+            seen,
+            _best_weights([pattern, level], prior, labels),
+            in_background,
+            _best_weights([of_background], prior, labels),
+            reads_background,
+        )
+
+    @staticmethod
+    def labels_in_time(
+        well: Well, curve: str, names: Mapping[Any, str], time: Reals, **timing: Any
+    ) -> np.ndarray:
+        """The name of the facies that fills most of each time sample; "" where most is unknown.
+
+        `Well.to_time` would average the codes, which makes a 1 of a 0 and a 2.
+
+        Args:
+            well: As it was read.
+            curve: The name of its curve of codes.
+            names: The name of each code.
+            time: As for `Well.to_time`, whose `checkshots` or `start` may follow.
+        """
+        found = {name.lower(): values for name, values in well.curves.items()}
+        if curve.lower() not in found:
+            check_name(curve, well.curves, f"curve of {well.name or 'the well'}")
+        kinds = ("", *dict.fromkeys(names.values()))
+        numbers = 1 + _numbers(found[curve.lower()], kinds[1:], names)
+        shares = {name: 1.0 * (numbers == number) for number, name in enumerate(kinds)}
+        moved = np.array([*replace(well, curves=shares).to_time(time, **timing).curves.values()])
+        return np.array(kinds)[np.where(moved[0] < 0.5, 1 + moved[1:].argmax(axis=0), 0)]
+
+    def probability(
+        self, fit: Fitted, background: Fitted | None = None, time: Reals | None = None
+    ) -> Probability:
+        """Of each facies, as (..., facies, samples). It is NaN where nothing was fitted.
+
+        Where the rock is unlike every facies, it falls back to their proportions.
+
+        Args:
+            fit: A `GatherFit`; or a fitted medium, or a dict of its `fields` as arrays.
+            background: Likewise, what the fit started from. A `GatherFit` has its own.
+            time: Of the samples, if `from_logs` was given one.
+        """
+        return self._classified(*self._inputs(fit, background, time))[0]
+
+    def is_unlike(
+        self, fit: Fitted, background: Fitted | None = None, time: Reals | None = None
+    ) -> Bool[np.ndarray, "... samples"]:
+        """Where the rock is more likely of none of the facies. It takes what `probability` takes."""
+        return self._classified(*self._inputs(fit, background, time))[1] > 0.5
+
+    def score(
+        self,
+        fit: Fitted,
+        labels: Any,
+        names: Mapping[Any, str] | None = None,
+        background: Fitted | None = None,
+        time: Reals | None = None,
+    ) -> FaciesScore:
+        """The confusion matrix and the Brier score, beside those of the background alone.
+
+        `labels` are names, or codes of `names`, or else the numbers of the facies. The score is
+        blind only for wells that went into neither this classifier nor the fit's background.
+        """
+        numbers = _numbers(labels, self.names, names)
+        inputs = self._inputs(fit, background, time)
+        if numbers.shape != inputs[0].shape[:-1]:
+            raise ValueError(f"labels have shape {numbers.shape}, the fit {inputs[0].shape[:-1]}")
+        both = self._classified(*inputs)[0], self._without_data(inputs[1])
+        return FaciesScore.of(self.names, numbers, *both)
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values, which `from_dict` takes back."""
+        return {"format_version": FORMAT_VERSION} | _plain(self)
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Self:
+        """The classifier that `to_dict` gave."""
+        if (version := record.get("format_version")) != FORMAT_VERSION:
+            raise ValueError(
+                f"these facies have format version {version}, but this jaxrt knows only "
+                f"{FORMAT_VERSION}; upgrade jaxrt, or learn them again"
+            )
+        return _restored(cls, record)
+
+    def __repr__(self) -> str:
+        return f"Facies(names={self.names}, fields={self.fields})"
+
+    def _inputs(
+        self, fit: Fitted, background: Fitted | None, time: Reals | None
+    ) -> tuple[Logs, Logs]:
+        """The fitted logs and the background, without the trend."""
+        if background is None and not isinstance(fit, GatherFit):
+            raise ValueError("give the background too, or a GatherFit, which has its own")
+        start = fit.background if background is None else background  # type: ignore[union-attr]
+        fitted = _as_logs(fit, self.fields, self._is_log, "fit")
+        level = _as_logs(start, self.fields, self._is_log, "background")
+        _check_units(fitted, self._model.rocks.mean, self.fields, self._is_log)
+        if not self._reads_background:
+            middle = self._model.proportions @ self._model.rocks.mean
+            return fitted - level + middle, 0 * fitted + middle
+        trend = self._model.trend(_time(time, fitted.shape[:-1]))
+        return fitted - trend, level - trend + 0 * fitted
+
+    def _classified(
+        self, fitted: Logs, start: Logs
+    ) -> tuple[Probability, Float[np.ndarray, "..."]]:
+        """The probabilities, and that of rock which is of none of the facies."""
+        shares, rocks, seen = self._model.proportions, self._model.rocks, self._seen
+        prior, level = np.log(shares), seen.log_density(fitted)
+        pattern = self._network.log_probability(fitted - start) - prior
+        found = scipy.special.softmax(
+            prior + self._weights[0] * pattern + self._weights[1] * level, -1
+        )
+        # A known rock looks as it did at the wells or, with a better background, more like itself.
+        sharp = Gaussians(rocks.mean, rocks.covariance + seen.covariance)
+        with np.errstate(invalid="ignore"):
+            known = np.logaddexp(level, sharp.log_density(fitted)) + prior
+            known = np.logaddexp.reduce(known, axis=-1) + math.log((1 - _UNLIKE) / 2)
+        whole = sharp.merged(shares)
+        other = Gaussians(whole.mean, _UNLIKE_SPREAD**2 * whole.covariance).log_density(fitted)
+        unlike = scipy.special.expit(other[..., 0] + math.log(_UNLIKE) - known)
+        return np.swapaxes(found + unlike[..., None] * (shares - found), -1, -2), unlike
+
+    def _without_data(self, start: Logs) -> Probability:
+        evidence = self._background_weight * self._in_background.log_density(start)
+        return scipy.special.softmax(np.log(self._model.proportions) + evidence, -1).swapaxes(
+            -1, -2
+        )
+
+
+def _rehearsed(
+    model: FaciesModel, fits: Sequence[GatherFit], smooth: float | None
+) -> tuple[Network, tuple[Logs, Logs, Labels]]:
+    """Simulated wells as the fits see them, and the network that is trained on those."""
+    rng, parts = np.random.default_rng(0), []
+    for fit in fits:
+        samples = fit.background.shape[-1]
+        true, labels = model.simulate(
+            rng, math.ceil(_SIMULATED_SAMPLES / samples / len(fits)), samples
+        )
+        start = 0 * true + model.proportions @ model.rocks.mean
+        if smooth is not None:
+            start = scipy.ndimage.gaussian_filter1d(true, smooth, axis=1)
+        parts.append((start + rehearse(fit, true - start, rng), start, labels[..., None]))
+    fitted, start, labels = map(_side_by_side, zip(*parts, strict=True))
+    if not (is_seen := np.isfinite(fitted).all(axis=-1)).any():
+        raise ValueError("no simulated well of these facies could be fitted; check their rocks")
+    labels = np.where(is_seen, labels[..., 0], UNKNOWN).astype(int)
+    network = Network.trained(np.nan_to_num(fitted - start), labels, len(model.proportions))
+    return network, (fitted, start, labels)
+
+
+def _held_out(values: Logs, labels: Labels, guess: Gaussians) -> tuple[Gaussians, Evidence]:
+    """The Gaussians of all wells, and each well's densities under those of the others.
+
+    A single well is cut into four stretches.
+    """
+    is_known = labels != UNKNOWN
+    has_labels = is_known.any(axis=1, keepdims=True)
+    fold = np.cumsum(has_labels, axis=0) % _MOST_FOLDS + 0 * labels
+    if has_labels.sum() < 2:
+        fold = 4 * (np.cumsum(is_known, axis=1) - 1) // max(is_known.sum(), 1)
+    density = np.zeros((*labels.shape, len(guess.mean)))
+    for number in np.unique(fold[is_known]):
+        others = Gaussians.of(values, np.where(fold == number, UNKNOWN, labels), guess)
+        density[fold == number] = others.log_density(values[fold == number])
+    return Gaussians.of(values, labels, guess), density
+
+
+def _best_weights(evidence: Sequence[Evidence], prior: np.ndarray, labels: Labels) -> np.ndarray:
+    """The most probable, given the labels."""
+    terms = np.stack(evidence, axis=-1)[labels != UNKNOWN]
+    is_true = np.eye(len(prior), dtype=bool)[labels[labels != UNKNOWN]]
+
+    def cost(weights: np.ndarray) -> float:
+        surprise = -scipy.special.log_softmax(prior + terms @ weights, axis=1)[is_true].sum()
+        return surprise / _SAMPLES_AS_ONE + np.sum((weights - 0.5) ** 2) / (2 * _WEIGHT_SPREAD**2)
+
+    start = np.full(len(evidence), 0.5)
+    return scipy.optimize.minimize(cost, start, bounds=[(0, None)] * len(start)).x
+
+
+def _check_counts(names: Sequence[str], counts: np.ndarray) -> None:
+    listed = ", ".join(f"{count} of {name!r}" for name, count in zip(names, counts, strict=True))
+    if np.sum(counts >= _LEAST_SAMPLES) < 2:
+        raise ValueError(
+            f"the samples that have both logs and a label are {listed}; two facies need "
+            f"{_LEAST_SAMPLES} or more each. Check the codes, and the wells' times"
+        )
+    if counts.min() < _LEAST_SAMPLES:
+        warnings.warn(
+            f"the wells have too few samples of some facies ({listed}), which will hardly ever be "
+            "found; give their codes the name of a similar one",
+            stacklevel=4,
+        )
+
+
+def _checked(fit: GatherFit) -> GatherFit:
+    if not isinstance(fit, GatherFit):
+        raise TypeError(f"fit must come from fit_gather or fit_section, not {type(fit).__name__}")
+    return fit
+
+
+def _free_fields(fit: GatherFit) -> tuple[tuple[str, ...], tuple[bool, ...]]:
+    return fit.names, tuple(fit.background.parameters[name].log for name in fit.names)
+
+
+def _has_data(fit: GatherFit) -> Bool[np.ndarray, "... samples"]:
+    return ~np.isnan(fit._gathers.observed).all(axis=-2)[..., : fit.background.shape[-1]]
+
+
+def _as_logs(source: Fitted, names: Sequence[str], is_log: Sequence[bool], label: str) -> Logs:
+    source = source.medium if isinstance(source, GatherFit) else source
+    values: Mapping[str, Any] = source  # type: ignore[assignment]
+    if isinstance(source, rt.Medium):
+        values = source.resolve().parameter_values | source.parameter_values
+    if missing := [name for name in names if name not in values]:
+        raise ValueError(f"{label} has no {missing[0]}; the facies need {', '.join(names)}")
+    shape = source.shape if isinstance(source, rt.Medium) else ()
+    logs = np.stack(
+        np.broadcast_arrays(*(np.asarray(values[n], float) for n in names), np.empty(shape))[:-1],
+        -1,
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        logs = np.where(is_log, np.log(logs), logs)
+    return np.where(np.isfinite(logs), logs, np.nan)
+
+
+def _thousands(values: Logs, like: Logs, is_log: Sequence[bool]) -> Float[np.ndarray, " fields"]:
+    """By how many factors of 1,000 each field is the larger."""
+    first, second = (
+        np.ma.masked_invalid(x.reshape(-1, len(is_log))).mean(0) for x in (values, like)
+    )
+    return np.round(np.ma.filled(first - second, 0) / math.log(1e3)) * is_log
+
+
+def _check_units(values: Logs, like: Logs, names: Sequence[str], is_log: Sequence[bool]) -> None:
+    if (apart := _thousands(values, like, is_log)).any():
+        raise ValueError(
+            f"{names[np.flatnonzero(apart)[0]]} is in one unit in the facies and in another in the "
+            "fit, such as m/s and km/s; give both in the same"
+        )
+
+
+def _in_units(rock: Logs, like: Logs, is_log: Sequence[bool]) -> Float[np.ndarray, "rocks fields"]:
+    """The built-in rocks are in km/s and g/cm³, and most surveys in m/s and kg/m³."""
+    rock = rock.reshape(-1, len(is_log))
+    if not len(rock := rock[np.isfinite(rock).all(axis=1)]):
+        raise ValueError("each of rocks needs finite values of the fields that the fit has free")
+    return rock - math.log(1e3) * _thousands(rock, like, is_log)
+
+
+def _scatter(fit: GatherFit, spread: Mapping[str, float]) -> Float[np.ndarray, "fields fields"]:
+    """With the correlations that the fields declare."""
+    for name in spread:
+        check_name(name, fit.names, "free field in spread")
+    usual = {n: np.mean(typical_change(fit.background, n)) / 2 for n in fit.names}
+    std = np.array(list((usual | dict(spread)).values()), float)
+    if not np.all(std > 0):
+        raise ValueError(f"spread must be positive, not {dict(spread)}")
+    declared = [dict(fit.background.parameters[name].correlation) for name in fit.names]
+    half = np.array([[row.get(name, 0.0) for name in fit.names] for row in declared])
+    return (np.eye(len(std)) + half + half.T) * np.outer(std, std)
+
+
+def _time(time: Reals | None, shape: tuple[int, ...]) -> Time:
+    axis = np.arange(shape[-1], dtype=float) if time is None else np.asarray(time, float)
+    if axis.shape[-1:] != shape[-1:]:
+        raise ValueError(f"time has shape {axis.shape}, but the fit {shape[-1]} samples")
+    return axis
+
+
+def _distinct_names(labels: Sequence[Any], names: Mapping[Any, str] | None) -> tuple[str, ...]:
+    if names is None:
+        every = np.unique(np.concatenate([np.ravel(x) for x in labels]))
+        if every.dtype.kind != "U":
+            raise ValueError("give the labels as names, or the name of each code in names")
+        names = {name: str(name) for name in every if name}
+    if len(kinds := tuple(dict.fromkeys(names.values()))) < 2:
+        raise ValueError(f"there must be two or more facies, not {list(kinds)}")
+    return kinds
+
+
+def _numbers(labels: Any, kinds: Sequence[str], names: Mapping[Hashable, str] | None) -> Labels:
+    labels = np.asarray(labels)
+    codes: Mapping[Any, str] = dict(enumerate(kinds)) if names is None else names
+    if labels.dtype.kind == "U":
+        codes = {name: name for name in kinds}
+    elif np.any(np.nan_to_num(labels) % 1):
+        raise ValueError(
+            "the facies' codes are not whole numbers, so they have been averaged or resampled; "
+            "take them from the curve as it was logged, with Facies.labels_in_time"
+        )
+    numbers = np.full(labels.shape, UNKNOWN)
+    for code, name in codes.items():
+        check_name(name, kinds, "facies")
+        numbers[labels == code] = kinds.index(name)
+    return numbers
+
+
+def _side_by_side(parts: Sequence[Float[np.ndarray, "... samples values"]]) -> Logs:
+    """As (wells, samples, values), with NaN after the shorter ones."""
+    longest = max(part.shape[-2] for part in parts)
+    wells = (part.reshape(-1, *part.shape[-2:]).astype(float) for part in parts)
+    return np.concatenate(
+        [
+            np.pad(x, ((0, 0), (0, longest - x.shape[1]), (0, 0)), constant_values=np.nan)
+            for x in wells
+        ]
+    )
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {x.name.lstrip("_"): _plain(getattr(value, x.name)) for x in fields(value)}
+    return np.asarray(value).tolist()
+
+
+def _restored(kind: Any, value: Any) -> Any:
+    if is_dataclass(kind):
+        hints = get_type_hints(kind).items()
+        return kind(*(_restored(hint, value[name.lstrip("_")]) for name, hint in hints))  # type: ignore[operator]
+    is_array = isinstance(value, list) and getattr(kind, "__origin__", None) is not tuple
+    return (
+        np.array(value, float) if is_array else tuple(value) if isinstance(value, list) else value
+    )
