@@ -73,7 +73,7 @@ def map_command(
         check_writable(output)
     if plot:
         figures.check_output(plot)
-    top, bottom = read_horizon(horizon), base and read_horizon(base)
+    top, bottom = read_horizon(horizon), read_horizon(base) if base else None
     found = map_horizon(
         store,
         top,

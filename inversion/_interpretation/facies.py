@@ -1,8 +1,7 @@
 """Facies probabilities from a fit of gathers."""
 
 import math
-import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self, get_type_hints
 
@@ -21,24 +20,30 @@ from inversion._interpretation.facies_model import (
     Gaussians,
     Labels,
     Logs,
-    Time,
+)
+from inversion._interpretation.inputs import (
+    Fitted,
+    as_logs,
+    as_numbers,
+    check_counts,
+    check_units,
+    checked_fit,
+    distinct_names,
+    free_fields,
+    has_data,
+    in_units_of,
+    side_by_side,
+    time_axis,
 )
 from inversion._interpretation.network import Network
-from inversion._interpretation.rehearsal import rehearse
 from inversion._interpretation.scores import FaciesScore, Probability
+from inversion._interpretation.training import best_weights, held_out, simulated_wells
 from inversion._statistics.gather_prior import typical_change
 from jaxrt.extend import Reals, check_name
 
-Fitted = GatherFit | rt.Medium | Mapping[str, Reals]
-Evidence = Float[np.ndarray, "*places samples facies"]  # Logarithms of likelihood ratios.
-
 FORMAT_VERSION = 1
-_SIMULATED_SAMPLES, _MOST_FOLDS = 30_000, 8
-_LEAST_SAMPLES = 3
 # Rock of no known facies has this prior probability, and so many times the spread of them all.
 _UNLIKE, _UNLIKE_SPREAD = 0.01, 4.0
-# The weights of the evidence are 1/2 give or take this, and so many samples count as one.
-_WEIGHT_SPREAD, _SAMPLES_AS_ONE = 0.3, 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,16 +97,16 @@ class Facies:
         Examples:
             >>> rng = np.random.default_rng(0)
             >>> labels = np.repeat(rng.integers(2, size=(3, 12)), 5, axis=1)
-            >>> logs = rt.Isotropic(3 * np.exp(0.1 * labels + rng.normal(0, 0.02, (3, 60))), 1.5, 2.3)
+            >>> logs = rt.Isotropic(rng.normal(3 + 0.3 * labels, 0.06), 1.5, 2.3)
             >>> theta, wavelet = [5, 15, 25, 35], rt.ricker(30, 0.004, samples=21)
-            >>> observed = rt.synthetic_gather(logs, theta, wavelet) + rng.normal(0, 0.01, (3, 4, 60))
+            >>> observed = rng.normal(rt.synthetic_gather(logs, theta, wavelet), 0.01)
             >>> background = rt.Isotropic(np.full(60, 3.15), 1.5, 2.3)
             >>> fit = inv.fit_gather(observed, background, theta, wavelet, sigma=0.01)
             >>> facies = inv.Facies.from_logs(logs, labels, fit, {0: "shale", 1: "sand"})
             >>> facies.probability(fit).shape, facies.score(fit, labels).accuracy > 0.9
             ((3, 2, 60), True)
         """
-        return cls._from_fits([logs], [labels], [_checked(fit)], names, [time])
+        return cls._from_fits([logs], [labels], [checked_fit(fit)], names, [time])
 
     @classmethod
     def _from_fits(
@@ -113,27 +118,27 @@ class Facies:
         times: Sequence[Reals | None],
     ) -> Self:
         """As `from_logs`, for wells that were fitted one by one and may differ in length."""
-        free, is_log = _free_fields(fits[0])
-        kinds = _distinct_names(labels, names)
+        free, is_log = free_fields(fits[0])
+        kinds = distinct_names(labels, names)
         parts = []
         for medium, codes, fit, time in zip(logs, labels, fits, times, strict=True):
-            fitted, start = (_as_logs(x, free, is_log, "the fit") for x in (fit, fit.background))
-            true, numbers = _as_logs(medium, free, is_log, "logs"), _numbers(codes, kinds, names)
+            fitted, start = (as_logs(x, free, is_log, "the fit") for x in (fit, fit.background))
+            true, numbers = as_logs(medium, free, is_log, "logs"), as_numbers(codes, kinds, names)
             if not true.shape == (*numbers.shape, len(free)) == fitted.shape:
                 raise ValueError(
                     f"logs have shape {true.shape[:-1]}, labels {numbers.shape} and the fit "
                     f"{fitted.shape[:-1]}; all must be (wells, samples), on the gathers' time axis"
                 )
-            _check_units(true, start, free, is_log)
+            check_units(true, start, free, is_log)
             numbers = np.where(np.isfinite(true).all(axis=-1), numbers, UNKNOWN)
-            seen = np.where(_has_data(fit)[..., None], fitted, np.nan)
-            axis = np.broadcast_to(_time(time, numbers.shape), numbers.shape)
+            seen = np.where(has_data(fit)[..., None], fitted, np.nan)
+            axis = np.broadcast_to(time_axis(time, numbers.shape), numbers.shape)
             parts.append((true, seen, start + 0 * fitted, numbers[..., None], axis[..., None]))
-        true, fitted, start, numbers, time = map(_side_by_side, zip(*parts, strict=True))
+        true, fitted, start, numbers, time = map(side_by_side, zip(*parts, strict=True))
         numbers, time = np.nan_to_num(numbers[..., 0], nan=UNKNOWN).astype(int), time[..., 0]
-        _check_counts(kinds, np.bincount(numbers[numbers != UNKNOWN], minlength=len(kinds)))
+        check_counts(kinds, np.bincount(numbers[numbers != UNKNOWN], minlength=len(kinds)))
         model = FaciesModel.of_wells(true, numbers, time, len(kinds))
-        network, simulated = _rehearsed(model, fits, None)
+        network, simulated = simulated_wells(model, fits, None)
         trend = model.trend(time)
         return cls._calibrated(
             kinds,
@@ -169,7 +174,7 @@ class Facies:
             smooth: If the background holds the facies' own rock, the standard deviation in samples
                 of the Gaussian that smoothed it. With None only the contrasts are read.
         """
-        free, is_log = _free_fields(_checked(fit))
+        free, is_log = free_fields(checked_fit(fit))
         if not isinstance(rocks, Mapping) or len(rocks) < 2:
             raise ValueError("rocks must be a dict with a medium for each of two or more facies")
         if not (thickness >= 1 and (smooth is None or smooth > 0)):
@@ -177,8 +182,8 @@ class Facies:
         shares = np.array([(proportions or {name: 1}).get(name, 0) for name in rocks], float)
         if not np.all(shares > 0) or len(proportions or rocks) != len(rocks):
             raise ValueError(f"proportions needs a positive share for each of {list(rocks)}")
-        shares, start = shares / shares.sum(), _as_logs(fit.background, free, is_log, "the fit")
-        each = [_in_units(_as_logs(x, free, is_log, n), start, is_log) for n, x in rocks.items()]
+        shares, start = shares / shares.sum(), as_logs(fit.background, free, is_log, "the fit")
+        each = [in_units_of(as_logs(x, free, is_log, n), start, is_log) for n, x in rocks.items()]
         own = [np.atleast_2d(np.cov(x.T, bias=True)) for x in each]
         means = np.array([x.mean(axis=0) for x in each])
         gaussians = Gaussians(means, np.array(own) + _scatter(fit, spread or {}))
@@ -187,7 +192,7 @@ class Facies:
         transition = (1 - renewal) * np.eye(len(shares)) + renewal * shares
         lags = np.array([math.exp(-2 / thickness)])
         model = FaciesModel(gaussians, np.zeros(len(free)), np.zeros(2), lags, shares, transition)
-        network, simulated = _rehearsed(model, [fit], smooth)
+        network, simulated = simulated_wells(model, [fit], smooth)
         return cls._calibrated(
             tuple(rocks), fit, model, network, simulated, simulated, smooth is not None
         )
@@ -203,7 +208,7 @@ class Facies:
         wells: tuple[Logs, Logs, Labels],
         reads_background: bool,
     ) -> Self:
-        """Both kinds of well are the fitted logs and the background without trend, and the labels."""
+        """Each kind of well is the fit and its background, less the trend, and the labels."""
         fitted, start, labels = wells
         labels = np.where(np.isfinite(fitted).all(axis=-1), labels, UNKNOWN)
         guess, prior = (
@@ -211,18 +216,18 @@ class Facies:
             np.log(model.proportions),
         )
         pattern = network.log_probability(fitted - start) - prior
-        seen, level = _held_out(fitted, labels, guess)
+        seen, level = held_out(fitted, labels, guess)
         alike = Gaussians(0 * guess.mean + model.proportions @ guess.mean, guess.covariance)
-        in_background, of_background = _held_out(start, labels, alike)
+        in_background, of_background = held_out(start, labels, alike)
         return cls(
             names,
-            *_free_fields(fit),
+            *free_fields(fit),
             model,
             network,
             seen,
-            _best_weights([pattern, level], prior, labels),
+            best_weights([pattern, level], prior, labels),
             in_background,
-            _best_weights([of_background], prior, labels),
+            best_weights([of_background], prior, labels),
             reads_background,
         )
 
@@ -244,7 +249,7 @@ class Facies:
         if curve.lower() not in found:
             check_name(curve, well.curves, f"curve of {well.name or 'the well'}")
         kinds = ("", *dict.fromkeys(names.values()))
-        numbers = 1 + _numbers(found[curve.lower()], kinds[1:], names)
+        numbers = 1 + as_numbers(found[curve.lower()], kinds[1:], names)
         shares = {name: 1.0 * (numbers == number) for number, name in enumerate(kinds)}
         moved = np.array([*replace(well, curves=shares).to_time(time, **timing).curves.values()])
         return np.array(kinds)[np.where(moved[0] < 0.5, 1 + moved[1:].argmax(axis=0), 0)]
@@ -266,7 +271,7 @@ class Facies:
     def is_unlike(
         self, fit: Fitted, background: Fitted | None = None, time: Reals | None = None
     ) -> Bool[np.ndarray, "... samples"]:
-        """Where the rock is more likely of none of the facies. It takes what `probability` takes."""
+        """Where the rock is probably of none of the facies. It takes what `probability` does."""
         return self._classified(*self._inputs(fit, background, time))[1] > 0.5
 
     def score(
@@ -282,7 +287,7 @@ class Facies:
         `labels` are names, or codes of `names`, or else the numbers of the facies. The score is
         blind only for wells that went into neither this classifier nor the fit's background.
         """
-        numbers = _numbers(labels, self.names, names)
+        numbers = as_numbers(labels, self.names, names)
         inputs = self._inputs(fit, background, time)
         if numbers.shape != inputs[0].shape[:-1]:
             raise ValueError(f"labels have shape {numbers.shape}, the fit {inputs[0].shape[:-1]}")
@@ -313,13 +318,13 @@ class Facies:
         if background is None and not isinstance(fit, GatherFit):
             raise ValueError("give the background too, or a GatherFit, which has its own")
         start = fit.background if background is None else background  # type: ignore[union-attr]
-        fitted = _as_logs(fit, self.fields, self._is_log, "fit")
-        level = _as_logs(start, self.fields, self._is_log, "background")
-        _check_units(fitted, self._model.rocks.mean, self.fields, self._is_log)
+        fitted = as_logs(fit, self.fields, self._is_log, "fit")
+        level = as_logs(start, self.fields, self._is_log, "background")
+        check_units(fitted, self._model.rocks.mean, self.fields, self._is_log)
         if not self._reads_background:
             middle = self._model.proportions @ self._model.rocks.mean
             return fitted - level + middle, 0 * fitted + middle
-        trend = self._model.trend(_time(time, fitted.shape[:-1]))
+        trend = self._model.trend(time_axis(time, fitted.shape[:-1]))
         return fitted - trend, level - trend + 0 * fitted
 
     def _classified(
@@ -349,128 +354,6 @@ class Facies:
         )
 
 
-def _rehearsed(
-    model: FaciesModel, fits: Sequence[GatherFit], smooth: float | None
-) -> tuple[Network, tuple[Logs, Logs, Labels]]:
-    """Simulated wells as the fits see them, and the network that is trained on those."""
-    rng, parts = np.random.default_rng(0), []
-    for fit in fits:
-        samples = fit.background.shape[-1]
-        true, labels = model.simulate(
-            rng, math.ceil(_SIMULATED_SAMPLES / samples / len(fits)), samples
-        )
-        start = 0 * true + model.proportions @ model.rocks.mean
-        if smooth is not None:
-            start = scipy.ndimage.gaussian_filter1d(true, smooth, axis=1)
-        parts.append((start + rehearse(fit, true - start, rng), start, labels[..., None]))
-    fitted, start, labels = map(_side_by_side, zip(*parts, strict=True))
-    if not (is_seen := np.isfinite(fitted).all(axis=-1)).any():
-        raise ValueError("no simulated well of these facies could be fitted; check their rocks")
-    labels = np.where(is_seen, labels[..., 0], UNKNOWN).astype(int)
-    network = Network.trained(np.nan_to_num(fitted - start), labels, len(model.proportions))
-    return network, (fitted, start, labels)
-
-
-def _held_out(values: Logs, labels: Labels, guess: Gaussians) -> tuple[Gaussians, Evidence]:
-    """The Gaussians of all wells, and each well's densities under those of the others.
-
-    A single well is cut into four stretches.
-    """
-    is_known = labels != UNKNOWN
-    has_labels = is_known.any(axis=1, keepdims=True)
-    fold = np.cumsum(has_labels, axis=0) % _MOST_FOLDS + 0 * labels
-    if has_labels.sum() < 2:
-        fold = 4 * (np.cumsum(is_known, axis=1) - 1) // max(is_known.sum(), 1)
-    density = np.zeros((*labels.shape, len(guess.mean)))
-    for number in np.unique(fold[is_known]):
-        others = Gaussians.of(values, np.where(fold == number, UNKNOWN, labels), guess)
-        density[fold == number] = others.log_density(values[fold == number])
-    return Gaussians.of(values, labels, guess), density
-
-
-def _best_weights(evidence: Sequence[Evidence], prior: np.ndarray, labels: Labels) -> np.ndarray:
-    """The most probable, given the labels."""
-    terms = np.stack(evidence, axis=-1)[labels != UNKNOWN]
-    is_true = np.eye(len(prior), dtype=bool)[labels[labels != UNKNOWN]]
-
-    def cost(weights: np.ndarray) -> float:
-        surprise = -scipy.special.log_softmax(prior + terms @ weights, axis=1)[is_true].sum()
-        return surprise / _SAMPLES_AS_ONE + np.sum((weights - 0.5) ** 2) / (2 * _WEIGHT_SPREAD**2)
-
-    start = np.full(len(evidence), 0.5)
-    return scipy.optimize.minimize(cost, start, bounds=[(0, None)] * len(start)).x
-
-
-def _check_counts(names: Sequence[str], counts: np.ndarray) -> None:
-    listed = ", ".join(f"{count} of {name!r}" for name, count in zip(names, counts, strict=True))
-    if np.sum(counts >= _LEAST_SAMPLES) < 2:
-        raise ValueError(
-            f"the samples that have both logs and a label are {listed}; two facies need "
-            f"{_LEAST_SAMPLES} or more each. Check the codes, and the wells' times"
-        )
-    if counts.min() < _LEAST_SAMPLES:
-        warnings.warn(
-            f"the wells have too few samples of some facies ({listed}), which will hardly ever be "
-            "found; give their codes the name of a similar one",
-            stacklevel=4,
-        )
-
-
-def _checked(fit: GatherFit) -> GatherFit:
-    if not isinstance(fit, GatherFit):
-        raise TypeError(f"fit must come from fit_gather or fit_section, not {type(fit).__name__}")
-    return fit
-
-
-def _free_fields(fit: GatherFit) -> tuple[tuple[str, ...], tuple[bool, ...]]:
-    return fit.names, tuple(fit.background.parameters[name].log for name in fit.names)
-
-
-def _has_data(fit: GatherFit) -> Bool[np.ndarray, "... samples"]:
-    return ~np.isnan(fit._gathers.observed).all(axis=-2)[..., : fit.background.shape[-1]]
-
-
-def _as_logs(source: Fitted, names: Sequence[str], is_log: Sequence[bool], label: str) -> Logs:
-    source = source.medium if isinstance(source, GatherFit) else source
-    values: Mapping[str, Any] = source  # type: ignore[assignment]
-    if isinstance(source, rt.Medium):
-        values = source.resolve().parameter_values | source.parameter_values
-    if missing := [name for name in names if name not in values]:
-        raise ValueError(f"{label} has no {missing[0]}; the facies need {', '.join(names)}")
-    shape = source.shape if isinstance(source, rt.Medium) else ()
-    logs = np.stack(
-        np.broadcast_arrays(*(np.asarray(values[n], float) for n in names), np.empty(shape))[:-1],
-        -1,
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        logs = np.where(is_log, np.log(logs), logs)
-    return np.where(np.isfinite(logs), logs, np.nan)
-
-
-def _thousands(values: Logs, like: Logs, is_log: Sequence[bool]) -> Float[np.ndarray, " fields"]:
-    """By how many factors of 1,000 each field is the larger."""
-    first, second = (
-        np.ma.masked_invalid(x.reshape(-1, len(is_log))).mean(0) for x in (values, like)
-    )
-    return np.round(np.ma.filled(first - second, 0) / math.log(1e3)) * is_log
-
-
-def _check_units(values: Logs, like: Logs, names: Sequence[str], is_log: Sequence[bool]) -> None:
-    if (apart := _thousands(values, like, is_log)).any():
-        raise ValueError(
-            f"{names[np.flatnonzero(apart)[0]]} is in one unit in the facies and in another in the "
-            "fit, such as m/s and km/s; give both in the same"
-        )
-
-
-def _in_units(rock: Logs, like: Logs, is_log: Sequence[bool]) -> Float[np.ndarray, "rocks fields"]:
-    """The built-in rocks are in km/s and g/cm³, and most surveys in m/s and kg/m³."""
-    rock = rock.reshape(-1, len(is_log))
-    if not len(rock := rock[np.isfinite(rock).all(axis=1)]):
-        raise ValueError("each of rocks needs finite values of the fields that the fit has free")
-    return rock - math.log(1e3) * _thousands(rock, like, is_log)
-
-
 def _scatter(fit: GatherFit, spread: Mapping[str, float]) -> Float[np.ndarray, "fields fields"]:
     """With the correlations that the fields declare."""
     for name in spread:
@@ -482,53 +365,6 @@ def _scatter(fit: GatherFit, spread: Mapping[str, float]) -> Float[np.ndarray, "
     declared = [dict(fit.background.parameters[name].correlation) for name in fit.names]
     half = np.array([[row.get(name, 0.0) for name in fit.names] for row in declared])
     return (np.eye(len(std)) + half + half.T) * np.outer(std, std)
-
-
-def _time(time: Reals | None, shape: tuple[int, ...]) -> Time:
-    axis = np.arange(shape[-1], dtype=float) if time is None else np.asarray(time, float)
-    if axis.shape[-1:] != shape[-1:]:
-        raise ValueError(f"time has shape {axis.shape}, but the fit {shape[-1]} samples")
-    return axis
-
-
-def _distinct_names(labels: Sequence[Any], names: Mapping[Any, str] | None) -> tuple[str, ...]:
-    if names is None:
-        every = np.unique(np.concatenate([np.ravel(x) for x in labels]))
-        if every.dtype.kind != "U":
-            raise ValueError("give the labels as names, or the name of each code in names")
-        names = {name: str(name) for name in every if name}
-    if len(kinds := tuple(dict.fromkeys(names.values()))) < 2:
-        raise ValueError(f"there must be two or more facies, not {list(kinds)}")
-    return kinds
-
-
-def _numbers(labels: Any, kinds: Sequence[str], names: Mapping[Hashable, str] | None) -> Labels:
-    labels = np.asarray(labels)
-    codes: Mapping[Any, str] = dict(enumerate(kinds)) if names is None else names
-    if labels.dtype.kind == "U":
-        codes = {name: name for name in kinds}
-    elif np.any(np.nan_to_num(labels) % 1):
-        raise ValueError(
-            "the facies' codes are not whole numbers, so they have been averaged or resampled; "
-            "take them from the curve as it was logged, with Facies.labels_in_time"
-        )
-    numbers = np.full(labels.shape, UNKNOWN)
-    for code, name in codes.items():
-        check_name(name, kinds, "facies")
-        numbers[labels == code] = kinds.index(name)
-    return numbers
-
-
-def _side_by_side(parts: Sequence[Float[np.ndarray, "... samples values"]]) -> Logs:
-    """As (wells, samples, values), with NaN after the shorter ones."""
-    longest = max(part.shape[-2] for part in parts)
-    wells = (part.reshape(-1, *part.shape[-2:]).astype(float) for part in parts)
-    return np.concatenate(
-        [
-            np.pad(x, ((0, 0), (0, longest - x.shape[1]), (0, 0)), constant_values=np.nan)
-            for x in wells
-        ]
-    )
 
 
 def _plain(value: Any) -> Any:

@@ -133,7 +133,7 @@ class FaciesModel:
         below[:, 0] = own[:, :1]
         limits = np.cumsum(below / below.sum(axis=-1, keepdims=True), axis=-1)[..., :-1]
         labels, wells = np.zeros(uniform.shape, int), np.arange(len(own))[:, None]
-        for sample in range(labels.shape[-1]):
+        for sample in range(own.shape[1]):
             here = limits[wells, sample, labels[..., sample - 1]]
             labels[..., sample] = np.sum(uniform[..., sample, None] > here, axis=-1)
         return np.where(is_known[:, None], labels, UNKNOWN)

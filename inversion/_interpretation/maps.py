@@ -123,7 +123,7 @@ def map_horizon(
         is_whole = weight.sum(axis=1) >= (last - first)[rows] - _MOST_MISSING
         is_whole &= ~np.isnan(logs[:, 0]).all(axis=1)
         values = reader.reduce(np.where(weight[:, None] > 0, logs, 0), weight[:, None])
-        spread = np.percentile(values[:, 1:], PERCENTILES, axis=1) if has_draws else []
+        spread = np.percentile(values[:, 1:], PERCENTILES, axis=1) if has_draws else found[:0]
         found[:, rows] = np.where(is_whole, [values[:, 0], *spread], np.nan)
     if missing := np.isnan(found[0]).sum():
         warnings.warn(

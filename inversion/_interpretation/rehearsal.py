@@ -37,8 +37,8 @@ def rehearse(fit: GatherFit, departures: Logs, rng: np.random.Generator) -> Logs
     )
     inputs = gathers, found, as_working(true, "the logs"), rng.integers(2**31, size=len(true))
     x = map_locations(eqx.Partial(_fitted_again, objective), inputs, objective.work(gathers))
-    is_live = ~np.isnan(gathers.observed).all(axis=1, keepdims=True)
-    return np.where(is_live, x * gathers.unit, np.nan)[..., :samples].swapaxes(1, 2)
+    is_live = ~np.isnan(gathers.observed).all(axis=1, keepdims=True)[..., :samples]
+    return np.where(is_live, (x * gathers.unit)[..., :samples], np.nan).swapaxes(1, 2)
 
 
 @jax.default_matmul_precision("highest")

@@ -72,10 +72,13 @@ class Answers:
         self, fit: GatherFit, names: Sequence[str], locations: Mapping[str, Column], time: Time
     ) -> dict[str, Float[np.ndarray, "... samples"]]:
         """Of a tile, whose `locations` have the shape of the fit. `names` are the quantities."""
-        found, seeds = {}, self._seeds(locations)
+        found: dict[str, np.ndarray] = {}
+        seeds = self._seeds(locations)
         if self.draws:
             drawn = _quantities(_draws(fit, seeds, self.draws), tuple(names))
-            found = {draws_name(name): np.moveaxis(x, 0, -2) for name, x in drawn.items()}
+            found = {
+                draws_name(name): np.moveaxis(np.asarray(x), 0, -2) for name, x in drawn.items()
+            }
         if self.facies is not None:
             inputs = self.facies._inputs(fit, None, time)
             found[PROBABILITY], found[UNLIKE] = self.facies._classified(*inputs)

@@ -54,7 +54,7 @@ def change_prior(
     given = _usual(free, background) if change is None else change
     listed = given.std if isinstance(given, GatherPrior) else given
     names = (
-        free_names(listed, list(background.parameters))
+        free_names(list(listed), list(background.parameters))
         if isinstance(listed, Mapping) and listed
         else tuple(free)
     )

@@ -82,7 +82,8 @@ def fit_timelapse(
 
     Examples:
         >>> rng = np.random.default_rng(0)
-        >>> wavelet, background = rt.ricker(30, 0.004, samples=21), rt.Isotropic([3.0] * 100, 1.5, 2.3)
+        >>> wavelet = rt.ricker(30, 0.004, samples=21)
+        >>> background = rt.Isotropic(np.full(100, 3.0), 1.5, 2.3)
         >>> before = background.replace(vp=3 * np.exp(0.05 * rng.normal(size=100)))
         >>> after = before.replace(vp=before.vp * np.where(abs(np.arange(100) - 50) < 3, 0.8, 1))
         >>> base, monitor = (
@@ -146,7 +147,8 @@ def compare(
     """Of flat gathers, with `wavelet` and `max_shift` as `fit_timelapse` takes them."""
     if not 0 <= max_shift < base.shape[-1] / 2:
         raise ValueError(
-            f"max_shift must be from 0 to under half of the {base.shape[-1]} samples, not {max_shift!r}"
+            f"max_shift must be 0 or more, and under half of the {base.shape[-1]} samples, "
+            f"not {max_shift!r}"
         )
     pulses = [np.asarray(traces.wavelets(x), float) for x in _of_each_vintage(wavelet)]
     matching = Matching.of_wavelets(

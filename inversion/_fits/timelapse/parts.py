@@ -40,9 +40,9 @@ class Vintages(rt.Rock):
 
     base: rt.Medium
     shift: Any = rt.parameter(typical=1.0)
-    free: tuple[str, ...] = eqx.field(static=True)
-    changing: tuple[str, ...] = eqx.field(static=True)
-    _further: Values
+    free: tuple[str, ...] = eqx.field(static=True, default=())
+    changing: tuple[str, ...] = eqx.field(static=True, default=())
+    _further: Values = eqx.field(default_factory=dict)
 
     @classmethod
     def at_start(
@@ -132,7 +132,7 @@ class TwoSurveys(eqx.Module):
             index, weight = self._taps(vintages.shift)
             delayed = jnp.zeros((samples + 2 * (self.margin + _LOBES), len(monitor)), monitor.dtype)
             delayed = delayed.at[index].add(weight[..., None] * monitor.T, mode="drop")
-            traces = convolve(delayed.T, self.wavelets).T
+            traces = convolve(delayed.T, jnp.asarray(self.wavelets)).T
             monitor = jnp.sum(weight[..., None] * traces.at[index].get(mode="clip"), axis=0).T
         return jnp.concatenate([base, monitor])
 

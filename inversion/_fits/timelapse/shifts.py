@@ -5,6 +5,7 @@ Both take the shift as smooth along time and from trace to trace, but for rare s
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.linalg
@@ -21,8 +22,8 @@ Costs = Float[np.ndarray, "*places blocks lags"]
 
 _LAGS_IN_PERIOD = 16
 _BEST_MATCH = 0.02  # No mismatch counts as less than this share of the power.
-# What a step of one period costs in log likelihood: along time, and from one trace to the next.
-_STEP_IN_TIME, _STEP_ACROSS = 1.0, 2.0
+# In log likelihood, a step of n periods costs so many times n along time, and n² across the traces.
+_STEP_IN_TIME, _STEP_ACROSS = 1.0, 6.0
 # The usual time strain where nothing changed and where something did, and the usual second
 # difference of the shift from trace to trace, in periods.
 _QUIET_STRAIN, _CHANGED_STRAIN, _BEND = 0.02, 0.2, 0.01
@@ -65,13 +66,16 @@ def search_shift(
     for index, lag in enumerate(lags):
         whole, part = divmod(index - count, parts)
         moved = fractions[part][..., reach + whole :][..., :samples]
-        match = np.maximum(correlation(base, moved, period, is_scaled)[..., starts], 0)
+        # A lag that leaves the monitor's ends keeps its last match, or it would lose to chance.
+        inside = np.clip(starts, -whole, samples - 1 - whole).clip(0, samples - 1)
+        match = np.maximum(correlation(base, moved, period, is_scaled)[..., inside], 0)
         # -ln of the likelihood if the noise is not known. A tie goes to the smaller lag.
         costs[..., index] = np.log(1 + _BEST_MATCH - match**2) / 2 + 1e-3 * abs(lag) / period
-    costs = _least_through(costs, -2, _STEP_IN_TIME * step)
+    across = _STEP_ACROSS * step**2 * np.arange(1, 1 / step, 2)
+    costs = _least_through(costs, -2, [_STEP_IN_TIME * step])
     for axis in range(costs.ndim - 2):
-        costs = _least_through(costs, axis, _STEP_ACROSS * step)
-    best = lags[_least_through(costs, -2, _STEP_ACROSS * step).argmin(axis=-1)]
+        costs = _least_through(costs, axis, across)
+    best = lags[_least_through(costs, -2, [2 * _STEP_IN_TIME * step]).argmin(axis=-1)]
     shift = np.repeat(best, np.diff([*starts, samples]), axis=-1)
     return scipy.ndimage.gaussian_filter1d(shift, period / 4, mode="nearest")
 
@@ -103,9 +107,11 @@ def refine_shift(
 
 def _smoothest(information: Field, pull: Field, shift: Field, core: Field, period: float) -> Field:
     """Solves (information + roughness) s = pull, with the roughness weighted about `shift`."""
-    strain = scipy.ndimage.gaussian_filter1d(np.diff(shift), period / 2)
-    variance = np.minimum(_QUIET_STRAIN**2 + strain**2, _CHANGED_STRAIN**2)
-    along = 2 / period / (variance + core[..., 1:] * (_CHANGED_STRAIN**2 - variance))
+    strain, mean = (scipy.ndimage.gaussian_filter1d(np.diff(shift), n * period) for n in (0.5, 5))
+    # A large delay is not drawn back, but spread evenly over the change that causes it.
+    widest = _CHANGED_STRAIN**2 + (3 * mean) ** 2
+    variance = np.minimum(_QUIET_STRAIN**2 + strain**2, widest)
+    along = 2 / period / (variance + core[..., 1:] * (widest - variance))
     bend, across = _BEND * period, {}
     for axis in (axis for axis, size in enumerate(shift.shape[:-1]) if size > 2):
         bends = scipy.ndimage.gaussian_filter1d(np.diff(shift, 2, axis), period)
@@ -142,15 +148,23 @@ def _smoothest(information: Field, pull: Field, shift: Field, core: Field, perio
     return shift + change.reshape(shift.shape)
 
 
-def _least_through(costs: Costs, axis: int, step_cost: float) -> Costs:
-    """The least cost of any path along the axis through each lag, less that of the best path."""
+def _least_through(costs: Costs, axis: int, steps: Iterable[float]) -> Costs:
+    """The least cost of any path along the axis through each lag, less that of the best path.
+
+    `steps` are the rising costs of moving by a first lag, a second and so on. The last repeats.
+    """
+    *first, last = np.array(steps, "f4")
     costs = np.moveaxis(costs, axis, 0)
-    ramp, total = np.float32(step_cost) * np.arange(costs.shape[-1], dtype="f4"), costs.copy()
+    ramp, total = last * np.arange(costs.shape[-1], dtype="f4"), costs.copy()
     for order in (slice(None), slice(None, None, -1)):
         reached = np.zeros_like(costs[0])
         for own, sums in zip(costs[order], total[order], strict=True):
             sums += reached
             here = own + reached
+            for step in first:
+                moved = here + step
+                np.minimum(here[..., 1:], moved[..., :-1], out=here[..., 1:])
+                np.minimum(here[..., :-1], moved[..., 1:], out=here[..., :-1])
             upwards = np.minimum.accumulate(here - ramp, axis=-1) + ramp
             downwards = np.minimum.accumulate((here + ramp)[..., ::-1], axis=-1)[..., ::-1] - ramp
             reached = np.minimum(upwards, downwards) - here.min(axis=-1, keepdims=True)
