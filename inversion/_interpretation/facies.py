@@ -116,6 +116,7 @@ class Facies:
         fits: Sequence[GatherFit],
         names: Mapping[Any, str] | None,
         times: Sequence[Reals | None],
+        reads_background: bool = True,
     ) -> Self:
         """As `from_logs`, for wells that were fitted one by one and may differ in length."""
         free, is_log = free_fields(fits[0])
@@ -139,16 +140,8 @@ class Facies:
         check_counts(kinds, np.bincount(numbers[numbers != UNKNOWN], minlength=len(kinds)))
         model = FaciesModel.of_wells(true, numbers, time, len(kinds))
         network, simulated = simulated_wells(model, fits, None)
-        trend = model.trend(time)
-        return cls._calibrated(
-            kinds,
-            fits[0],
-            model,
-            network,
-            simulated,
-            (fitted - trend, start - trend, numbers),
-            True,
-        )
+        wells = *model.levelled(fitted, start, time if reads_background else None), numbers
+        return cls._calibrated(kinds, fits[0], model, network, simulated, wells, reads_background)
 
     @classmethod
     def from_rocks(
@@ -321,11 +314,8 @@ class Facies:
         fitted = as_logs(fit, self.fields, self._is_log, "fit")
         level = as_logs(start, self.fields, self._is_log, "background")
         check_units(fitted, self._model.rocks.mean, self.fields, self._is_log)
-        if not self._reads_background:
-            middle = self._model.proportions @ self._model.rocks.mean
-            return fitted - level + middle, 0 * fitted + middle
-        trend = self._model.trend(time_axis(time, fitted.shape[:-1]))
-        return fitted - trend, level - trend + 0 * fitted
+        axis = time_axis(time, fitted.shape[:-1]) if self._reads_background else None
+        return self._model.levelled(fitted, level + 0 * fitted, axis)
 
     def _classified(
         self, fitted: Logs, start: Logs

@@ -108,8 +108,12 @@ class FaciesModel:
             rocks, slope / (np.ptp(span) or 1), span, np.array(lags), proportions, transition
         )
 
-    def trend(self, time: Time) -> Logs:
-        return (np.clip(time, *self.span) - self.span.mean())[..., None] * self.slope
+    def levelled(self, fitted: Logs, background: Logs, time: Time | None) -> tuple[Logs, Logs]:
+        """Both without the trend. Without a time, the background becomes the mean rock."""
+        trend = background - self.proportions @ self.rocks.mean
+        if time is not None:
+            trend = (np.clip(time, *self.span) - self.span.mean())[..., None] * self.slope
+        return fitted - trend, background - trend
 
     def simulate(self, rng: np.random.Generator, wells: int, samples: int) -> tuple[Logs, Labels]:
         """Logs without the trend, and their facies."""

@@ -1,8 +1,8 @@
 """How well facies probabilities agree with the facies that wells found."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -55,6 +55,17 @@ class FaciesScore:
     def accuracy(self) -> float:
         """The share of the samples whose likeliest facies is the true one."""
         return float(np.trace(self.confusion) / self.confusion.sum())
+
+    def _to_dict(self) -> dict[str, Any]:
+        numbers = {"accuracy": self.accuracy, "claimed": self.claimed, "brier": self.brier}
+        own = {"names": list(self.names), "confusion": self.confusion.tolist()} | numbers
+        return own | ({"background": self.background._to_dict()} if self.background else {})
+
+    @classmethod
+    def _from_dict(cls, record: Mapping[str, Any]) -> Self:
+        background = cls._from_dict(record["background"]) if "background" in record else None
+        names, confusion = tuple(record["names"]), np.array(record["confusion"])
+        return cls(names, confusion, record["claimed"], record["brier"], background)
 
     def __str__(self) -> str:
         lines = [

@@ -53,11 +53,7 @@ def change_prior(
         return tuple(free), change
     given = _usual(free, background) if change is None else change
     listed = given.std if isinstance(given, GatherPrior) else given
-    names = (
-        free_names(list(listed), list(background.parameters))
-        if isinstance(listed, Mapping) and listed
-        else tuple(free)
-    )
+    names = changing_fields(change, free, background)
     whole = complete_prior(given, names, background, comparison.matching.base)
     lags = getattr(given, "time_correlation", None)
     lags = math.exp(-1 / comparison.period) if lags is None else lags
@@ -85,6 +81,12 @@ def change_prior(
                 std[name], _WIDEST * (1 if field.log else field.upper - field.lower)
             )
     return names, GatherPrior(std, prior.correlation, lags)
+
+
+def changing_fields(change: Any, free: Sequence[str], background: rt.Medium) -> tuple[str, ...]:
+    listed = change.std if isinstance(change, GatherPrior) else change
+    names = list(listed) if isinstance(listed, Mapping) and listed else free
+    return free_names(names, list(background.parameters))
 
 
 def _usual(names: Sequence[str], background: rt.Medium) -> GatherPrior:

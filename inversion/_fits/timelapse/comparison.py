@@ -92,6 +92,11 @@ class Comparison:
         excess = np.maximum(power - noise, 0)
         return cls(matching, shift, changed, excess, noise, is_strong, (first, second))
 
+    def __getitem__(self, places: Bool[np.ndarray, "*places"]) -> Self:
+        each = ("shift", "changed", "excess", "is_strong")
+        fields = {name: getattr(self, name)[places] for name in each}
+        return replace(self, **fields, equalized=tuple(x[places] for x in self.equalized))
+
     @property
     def period(self) -> float:
         return _period(self.matching)

@@ -11,6 +11,7 @@ import numpy as np
 import jaxrt as rt
 from inversion._data.traces import Traces
 from inversion._fits.gathers.fit import FREE, MAX_STEPS, checked_inputs, fit_gather
+from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.timelapse.change_prior import change_prior
 from inversion._fits.timelapse.comparison import Comparison
 from inversion._fits.timelapse.matching import Matching, Wavelets, nrms
@@ -95,8 +96,6 @@ def fit_timelapse(
         >>> print(f"{fit.scale:.1f} {change[50]:.1f} {abs(change[20]):.2f}")
         2.0 -0.2 0.00
     """
-    if not callable(forward):
-        raise TypeError("forward must be a function such as rt.exact; both vintages are convolved")
     if is_traced(base, monitor, background, wavelet):
         raise ValueError("fit_timelapse measures the shifts first, so it cannot be traced")
     pulses = _of_each_vintage(wavelet)
@@ -106,11 +105,27 @@ def fit_timelapse(
     )
     if alone.fits_scale:
         raise ValueError("the base's scale cannot be free; measure it with tie_well")
-    traces, names = alone.traces, alone.names
-    first, second = _checked_pair(first, monitor, traces, background)
-    comparison = compare(first, second, traces, wavelet, max_shift)
-    matching, shift = comparison.matching, comparison.shift
+    first, second = _checked_pair(first, monitor, alone.traces, background)
+    comparison = compare(first, second, alone.traces, wavelet, max_shift)
+    sigma = measured_noise(comparison, alone.traces) if sigma is None else sigma
+    return fit_compared(alone, first, second, comparison, change, sigma, max_shift)
 
+
+@usual_rules()
+def fit_compared(
+    alone: GatherInversion,
+    first: Gathers,
+    second: Gathers,
+    comparison: Comparison,
+    change: Any,
+    sigma: Any,
+    max_shift: float,
+) -> TimeLapseFit:
+    """`alone` is the inversion of the base, whose noise is not used."""
+    traces, names, background, forward = alone.traces, alone.names, alone.background, alone.forward
+    matching, shift = comparison.matching, comparison.shift
+    if not callable(forward):
+        raise TypeError("forward must be a function such as rt.exact; both vintages are convolved")
     of_base = _convolution(traces, matching.base, forward)
     changing, of_change = change_prior(change, names, background, comparison, of_base)
     # Reflections that are shifted are convolved afterwards, so their wavelet is a spike.
@@ -123,12 +138,10 @@ def fit_timelapse(
         np.concatenate([matching.base, matching.monitor]),
         np.concatenate([traces.sector, traces.sector + _APART]),
         [*names, *(CHANGED + name for name in changing)],
-        _noise_of_both(
-            measured_noise(comparison, traces) if sigma is None else sigma, traces, first
-        ),
+        _noise_of_both(sigma, traces, first),
         Independent.of(background, (alone.prior, names), (of_change, changing)),
         TwoSurveys(traces, of_base, of_monitor, as_working(matching.monitor, "wavelet"), margin),
-        max_steps=max_steps,
+        max_steps=int(alone.max_steps),
     )
     return TimeLapseFit(
         comparison.changed,
