@@ -5,13 +5,14 @@ from typing import Any
 
 from inversion._calibration.alignment import align_stacks
 from inversion._calibration.background import smooth_logs
-from inversion._calibration.result import WellTie, pooled_noise
+from inversion._calibration.result import TieWarning, WellTie, pooled_noise
 from inversion._calibration.tie import tie_well, tie_wells
-from inversion._calibration.wavelets import statistical_wavelet
+from inversion._calibration.wavelets import statistical_wavelet, stretch_wavelet
 from inversion._data.checkshots import Checkshots
 from inversion._data.deviation import Deviation
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._data.offsets import offsets_to_angles
 from inversion._data.picks import Picks
 from inversion._data.well import Well
 from inversion._fits.fit import Fit, LayerFit
@@ -37,12 +38,15 @@ from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._statistics.protocols import Noise, Prior
+from inversion._survey.converted import ConvertedWaves
 from inversion._survey.example import ExampleSurvey, write_example
+from inversion._survey.job.survey_tie import SurveyTie, tie_survey
 from inversion._survey.run import invert_survey
 from inversion._survey.well_background import WellBackground
 
 __all__ = [
     "Checkshots",
+    "ConvertedWaves",
     "Convolution",
     "Deviation",
     "ExampleSurvey",
@@ -63,6 +67,8 @@ __all__ = [
     "ShotFit",
     "Solution",
     "Status",
+    "SurveyTie",
+    "TieWarning",
     "Well",
     "WellBackground",
     "WellTie",
@@ -75,6 +81,7 @@ __all__ = [
     "fit_shot",
     "invert_survey",
     "layer_sensitivity",
+    "offsets_to_angles",
     "pooled_noise",
     "read_checkshots",
     "read_deviation",
@@ -88,6 +95,8 @@ __all__ = [
     "smooth_logs",
     "solve",
     "statistical_wavelet",
+    "stretch_wavelet",
+    "tie_survey",
     "tie_well",
     "tie_wells",
     "write_checkshots",

@@ -17,12 +17,18 @@ from inversion._data.logs import logs_of
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._forward.protocols import ForwardModel
 from inversion._io.segy.layout import stated_units
+from inversion._io.store.reading import Store
 from inversion._io.store.writing import Contents, Variable
 from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.background import SurveyBackground
+from inversion._survey.converted import JointGathers
 from inversion._survey.tile_fit import TileFit
+
+# Stores without this attribute estimate the noise and align the traces in each gather alone, and
+# leave the background's error out of their standard deviations. They go on that way.
+MODEL_VERSION = 2
 
 _LONGEST_LIST = 256
 _DIGITS = 7
@@ -37,13 +43,22 @@ _FIRST_NOISE_FIELDS = 3
 
 
 def contents_of(
-    fit: TileFit, units: Mapping[str, str], batch_size: int, notes: Mapping[str, Any]
+    fit: TileFit,
+    units: Mapping[str, str],
+    batch_size: int,
+    notes: Mapping[str, Any],
+    noise: Mapping[str, Any] | None,
+    earlier: Store | None,
 ) -> Contents:
+    """`noise` is what was measured on the survey, and `earlier` a store of the first model."""
     gathers = fit.gathers
     described = {"source": ", ".join(p.name for p in gathers.paths), "sample_interval": gathers.dt}
     described["segy_units"] = stated_units(gathers.paths[0])
+    described |= {"model_version": MODEL_VERSION} | ({"survey_noise": noise} if noise else {})
     statuses = {int(code): code.name.lower() for code in Status}
     record = _plain(_record(fit, units)) | ({"derived": list(fit.derived)} if fit.derived else {})
+    if noise:
+        record["noise"] = "measured on the survey"
     # A coupling that was measured is taken from the store, whatever this version would measure.
     is_given = fit.coupling is not None and fit.coupling.is_given
     measured = (
@@ -55,12 +70,31 @@ def contents_of(
         "is_given" if is_given else "lateral",
     )
     incidental = frozenset(["jaxrt", *(f"lateral.{name}" for name in measured)])
+    if earlier and "wells" in notes and is_same_job(earlier, notes.get("settings_file")):
+        # Its wells were tied by another method, whose shifts it holds only as a digest.
+        logs = [f"{key}.{n}" for key in ("background", "wells.logs") for n in fit.background.given]
+        incidental |= set(logs) - {f"background.{name}" for name in fit.background.volumes}
     variables = _variables(fit, units)
     return Contents(record, described | dict(notes), variables, statuses, batch_size, incidental)
 
 
+def is_same_job(store: Store, settings_text: str | None) -> bool:
+    return store.version != 1 and store.attributes.get("settings_file", "") == settings_text
+
+
+def _pulses(fit: TileFit) -> Float[np.ndarray, "traces length"]:
+    fitted = np.asarray(fit.inversion.wavelets, float)
+    fitted = fitted if fit.joint is None else fit.joint.of_pp(fitted)
+    return fitted if fit.pulses is None else np.asarray(fit.pulses, float)
+
+
+def _converted(joint: JointGathers) -> dict[str, Any]:
+    stacks, waves = joint.waves._by_mode, joint.waves
+    return {"wavelet": waves.wavelet, "sigma": waves.sigma, "event": joint.event, **stacks}
+
+
 def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
-    gathers, wavelets = fit.gathers, np.asarray(fit.inversion.wavelets, float)
+    gathers, wavelets = fit.gathers, _pulses(fit)
     lag = np.round(gathers.dt * (np.arange(wavelets.shape[1]) - wavelets.shape[1] // 2), 9)
     variables = {
         "time": Variable("time", {"units": "s", "long_name": "two-way time"}, gathers.time),
@@ -71,6 +105,13 @@ def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
         "wavelet": Variable("trace lag", {"long_name": "wavelet on the data's scale"}, wavelets),
     }
     results = {name: Variable("gather", {"long_name": text}) for name, text in _BY_GATHER.items()}
+    if fit.inversion.objective.axis_search is not None:
+        text = (
+            "rise of the objective if the fractures are turned by 90 degrees; under 9 is doubtful"
+        )
+        results["rival_delta_chi_square"] = Variable("gather", {"long_name": text})
+        labels = {"units": "degree", "long_name": "azimuth of that rival minimum"}
+        results["rival_azimuth"] = Variable("gather time", labels)
     if fit.keeps_residual:
         results["residual"] = Variable("gather trace time", {"long_name": "data less prediction"})
     for name, unit in units.items():
@@ -80,6 +121,8 @@ def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
         results[name] = Variable("gather time", labels)
         labels = {"units": unit, "long_name": f"posterior standard deviation of {name}"}
         results[f"{name}_std"] = Variable("gather time", labels)
+    for name in () if fit.background.is_uniform else fit.inversion.names:
+        results[f"{name}_background"] = Variable("gather time", {"units": units[name]})
     return variables | _long_settings(fit, units) | results
 
 
@@ -96,6 +139,7 @@ def _long_settings(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable
             variables[f"{name}_prior"] = Variable("time", {}, np.asarray(std, float))
     if (
         isinstance(noise := inversion.noise, GatherNoise)
+        and fit.joint is None
         and np.shape(noise.sigma)[-1:] == shape[1:]
     ):
         sigma = np.broadcast_to(np.asarray(noise.sigma, float), (1, *shape))[0]
@@ -105,7 +149,7 @@ def _long_settings(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable
 
 def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
     """What format 1 lacks appears only where it is used, so that such stores still match."""
-    inversion, background, wavelets = fit.inversion, fit.background, fit.inversion.wavelets
+    inversion, background, wavelets = fit.inversion, fit.background, _pulses(fit)
     volumes = {name: _source(volume.traces) for name, volume in background.volumes.items()}
     later = {
         "rock": _rock(background),
@@ -115,6 +159,10 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "linear": inversion.linear,
         "align": fit.align,
         "residual": fit.keeps_residual,
+        "converted": fit.joint and _converted(fit.joint),
+        "refract": inversion.overburden is not None,
+        "centred": fit.pulses is not None,
+        "krige": fit.kriging and fit.kriging.wells._choices() | {"reach": fit.kriging.reach},
     }
     return {
         "jaxrt": version("jaxrt"),
@@ -154,7 +202,11 @@ def _noise(inversion: GatherInversion) -> Any:
 def _prior(inversion: GatherInversion) -> Any:
     if not isinstance(prior := inversion.prior, GatherPrior):
         return {"probe": prior.whiten(_probe(len(inversion.names), inversion))}
-    return vars(prior) | {"correlation": {", ".join(k): v for k, v in prior.correlation.items()}}
+    # Earlier stores lack the default that an azimuth has, and must still match.
+    own = getattr(inversion.given_prior, "own_time_correlation", None)
+    pairs = {", ".join(pair): value for pair, value in prior.correlation.items()}
+    stated = {"std": prior.std, "correlation": pairs, "time_correlation": prior.time_correlation}
+    return stated | ({"own_time_correlation": own} if own else {})
 
 
 def _probe(rows: int, inversion: GatherInversion) -> Float[Array, "rows samples"]:
@@ -198,6 +250,8 @@ def _plain(value: Any) -> Any:
     """As JSON values. Long arrays appear as digests of their content."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, Gathers):
+        return _plain(_source(value))
     if value is None or isinstance(value, str | bool):
         return value
     # Rounding hides the last bits, in which two machines may differ.

@@ -16,14 +16,16 @@ from inversion._fits.gathers.fit import FREE, MAX_STEPS, checked_inputs
 from inversion._fits.gathers.inversion import Data, Forward, GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section_objective import Neighbours
+from inversion._fits.gathers.shared_noise import measure_noise, with_noise
 from inversion._solver.batching import compiled
+from inversion._solver.report import RULED_OUT
 from inversion._solver.status import Status
 from inversion._statistics.autoregression import innovation_filters
 from inversion._statistics.coupling import Coupling, measure
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.lateral import Path, Paths
 from inversion._statistics.section_traces import SectionTraces
-from inversion._tracing import as_working, usual_rules
+from inversion._tracing import Values, as_working, usual_rules
 from jaxrt.extend import Reals, is_traced
 
 _MEASURED_SIDE = {1: 1024, 2: 40}  # The coupling is measured on so many traces along each axis.
@@ -45,6 +47,7 @@ def fit_section(
     forward: Forward = rt.exact,
     max_steps: int = MAX_STEPS,
     linear: bool = False,
+    overburden: rt.Medium | None = None,
 ) -> GatherFit:
     """Fit a line or a volume of angle gathers, with neighbours coupled along the reflectors.
 
@@ -62,13 +65,14 @@ def fit_section(
         wavelet: On the scale of the data, with time zero at its middle sample.
         phi: The azimuth of each trace, in degrees.
         free: The fields to fit. The scale cannot be free.
-        sigma: The whole noise of one gather, coherent or not.
+        sigma: The whole noise of one gather, coherent or not. None measures one for them all.
         prior: That of one gather.
         lateral: The rock's correlation length along the reflectors, in traces: one, or one for
             each axis. 0 leaves an axis uncoupled, and None measures it.
         forward: `exact`, any function like it, or a `ForwardModel`.
         max_steps: The limit on the steps.
         linear: Linearize the forward model about the background.
+        overburden: The medium in which `theta` is the phase angle.
 
     Returns:
         What `fit_gather` gives. Its `lateral` holds the correlation lengths.
@@ -89,11 +93,15 @@ def fit_section(
         True
     """
     settings = {"free": free, "sigma": sigma, "prior": prior, "forward": forward}
+    settings |= {"overburden": overburden}
     inversion, data = checked_inputs(
         observed, background, theta, wavelet, phi, **settings, max_steps=max_steps, linear=linear
     )
     _check(inversion, data)
     lengths = _lengths(lateral, data.ndim - 2)
+    if inversion.noise is None:  # Zeros throughout are a dead gather, not a quiet one.
+        data = np.where(np.nan_to_num(data).any(axis=(-2, -1), keepdims=True), data, np.nan)
+        inversion = with_noise(inversion, measure_noise(inversion, data))
     alone = inversion.fit(data)
     return checked_against_exact(
         inversion, _couple(inversion, alone, _measure(inversion, alone, lengths))
@@ -110,10 +118,14 @@ def measure_coupling(
 
 
 def fit_coupled(
-    inversion: GatherInversion, observed: Data, coupling: Coupling, background: rt.Medium | None
+    inversion: GatherInversion,
+    observed: Data,
+    coupling: Coupling,
+    background: rt.Medium | None,
+    overburden: Values | None = None,
 ) -> GatherFit:
     """Fit one tile."""
-    return _couple(inversion, inversion.fit(observed, background), coupling)
+    return _couple(inversion, inversion.fit(observed, background, overburden), coupling)
 
 
 def _measure(
@@ -148,10 +160,16 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
     correlations = jax.tree.map(lambda x: as_working(x, "lateral"), coupling.correlations)
     neighbours = Neighbours(Paths(paths), correlations, is_coupled)
 
-    gathers, x = alone._gathers, np.asarray(neighbours.averaged(alone._outcome.x))
+    if search := inversion.objective.axis_search:
+        alone = _agreed_axis(alone, neighbours)
+    gathers, x = alone._gathers, np.array(neighbours.averaged(alone._outcome.x))
+    if search:  # It counts from each gather's own mirror plane.
+        x[..., search.row, :] = np.nan_to_num(alone._outcome.x[..., search.row, :])
     if inversion.objective.is_standardized:
         share = _CONTRAST_SHARE * coupling.incoherent
         wider = padding.logs(_contrast(x[..., : padding.samples], section, share))[..., None, :]
+        if search:
+            wider = np.where(np.arange(x.shape[-2])[:, None] == search.row, 1, wider)
         gathers, x = gathers._replace(unit=gathers.unit * wider), x / wider
     start = alone._outcome._replace(x=x)
     trends = as_working(padding.logs(section.trends()) * padding.is_inside, "trends")
@@ -165,8 +183,34 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
         return np.where(is_coupled.T, np.asarray(new).T, old.T).T
 
     gathers = gathers._replace(unit=chosen(gathers.unit, alone._gathers.unit))
-    outcome = jax.tree.map(chosen, joint, alone._outcome)
+    outcome = jax.tree.map(chosen, joint._replace(axis=start.axis), alone._outcome)
+    if search:  # Local spectra would take it to be as well known between the beds as in them.
+        row, covariance = search.row, outcome.covariance
+        own = alone._outcome.covariance[..., row, row, :]
+        covariance[..., row, :, :] = covariance[..., row, :] = 0
+        covariance[..., row, row, :] = own
     return replace(alone, _gathers=gathers, _outcome=outcome, _section=neighbours)
+
+
+def _agreed_axis(alone: GatherFit, neighbours: Neighbours) -> GatherFit:
+    """A gather takes its rival if that is not ruled out, and its neighbours clearly prefer it."""
+    found, axis = alone._outcome, alone._outcome.axis
+    assert axis is not None
+    rival, turn = axis.rival, np.radians(2 * axis.centre)
+    lead = np.where(np.isnan(rival.objective), RULED_OUT, rival.objective)
+    own = np.stack([np.cos(turn), np.sin(turn)], axis=-2) * axis.power[..., None, :]
+    votes = np.asarray(neighbours.averaged(own * np.minimum(lead, RULED_OUT)[..., None, None]))
+    support = np.sum(votes * own, axis=(-2, -1)) / np.sum(own**2, axis=(-2, -1))
+    is_turned = (rival.objective < RULED_OUT) & (support < -lead)
+
+    def either(other: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        return np.where(is_turned.T, other.T, usual.T).T
+
+    former = rival._replace(centre=axis.centre, x=found.x, chi_square=found.chi_square)
+    rival_now = jax.tree.map(either, former._replace(objective=0 * lead), rival)
+    axis = axis._replace(centre=either(rival.centre, axis.centre), rival=rival_now)
+    found = found._replace(x=either(rival.x, found.x), axis=axis)
+    return replace(alone, _gathers=alone._gathers.about(axis), _outcome=found)
 
 
 def _contrast(
