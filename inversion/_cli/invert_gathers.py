@@ -1,6 +1,7 @@
 """`jaxrt invert-gathers`: a survey of angle gathers, into a Zarr store."""
 
 import signal
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,7 @@ from inversion._fits.gathers.result import describe_doubts, describe_rivals
 from inversion._io.segy.export import export_segy
 from inversion._io.store.reading import Store
 from inversion._solver.report import wrap
+from inversion._solver.status import Status
 from inversion._survey.cluster import join_cluster
 from inversion._survey.job import summaries
 from inversion._survey.job.reading import Job, read_job
@@ -38,6 +40,17 @@ _RIVAL = "rival_delta_chi_square"
     help="A TOML file with [background] and [wavelet], and perhaps [well] and [fit].",
 )
 @click.option("-o", "--output", type=FILE, required=True, help="The Zarr store to write or resume.")
+@click.option(
+    "--monitor",
+    type=FILE,
+    multiple=True,
+    help="A later survey, to store the change too. Give it for each of GATHERS, in their order.",
+)
+@click.option(
+    "--draws",
+    type=click.IntRange(min=0),
+    help="Posterior draws to store, for the percentiles of maps.  [default: [output] draws, or 0]",
+)
 @click.option("--segy", type=FILE, help="A folder to export the finished store to, as SEG-Y.")
 @click.option("--plot", type=FILE, help="Save a section through each well: .png, .pdf or .svg.")
 @click.option("--overwrite", is_flag=True, help="Replace a store that has other settings.")
@@ -70,6 +83,8 @@ def invert_gathers(
     files: tuple[Path, ...],
     model_path: Path,
     output: Path,
+    monitor: tuple[Path, ...],
+    draws: int | None,
     segy: Path | None,
     plot: Path | None,
     overwrite: bool,
@@ -87,6 +102,8 @@ def invert_gathers(
     is_by_processes = any(value is not None and value is not False for value in cluster.values())
     if (workers is not None) + (scheduler is not None) + is_by_processes > 1:
         raise ValueError("give one of --workers, --scheduler and --coordinator")
+    if monitor and len(monitor) != len(files):
+        raise ValueError(f"give --monitor once for each of the {len(files)} files of the base")
     if segy:
         check_folder(segy, "--segy")
     if plot:
@@ -102,6 +119,8 @@ def invert_gathers(
         "overwrite": overwrite,
         "progress": not quiet,
     }
+    options |= {} if draws is None else {"draws": draws}
+    options |= job.monitor_arguments(monitor) if monitor else {}
     try:
         for line in _fold(job.gathers) * is_first:
             click.echo(line)
@@ -125,7 +144,7 @@ def invert_gathers(
         lines = describe_doubts(*(np.nan_to_num(0 if x is None else x) for x in flags))
         if _RIVAL in store.arrays and (rival := store.read(_RIVAL)) is not None:
             lines += describe_rivals(rival)
-        for line in [*map(wrap, lines), *store.attributes.get("resolved", [])]:
+        for line in [*map(wrap, lines + _of_change(store)), *store.attributes.get("resolved", [])]:
             click.echo(line)
     if "pending" in counts:
         click.echo("Another process stopped early; start them all again to resume.", err=True)
@@ -135,6 +154,19 @@ def invert_gathers(
     if "converged" not in counts:
         click.echo("No gather converged; check the wavelet's scale and the background.", err=True)
         raise SystemExit(1)
+
+
+def _of_change(store: Store) -> list[str]:
+    if "monitor" not in store.record:
+        return []
+    raw, matched, status = (store.read(name) for name in ("raw_nrms", "nrms", "change_status"))
+    if raw is None or matched is None or status is None or np.isnan(matched).all():
+        return ["No change could be fitted; check that the monitor covers these gathers."]
+    return [
+        f"The change converged at {np.sum(status == Status.CONVERGED)} of {len(status)} gathers. "
+        f"The monitor's scale is {store.attributes['monitor_scale']:.3g}. NRMS outside the changed "
+        f"zone is {np.nanmedian(raw):.0%} as given, and {np.nanmedian(matched):.0%} once matched."
+    ]
 
 
 def _fold(gathers: Gathers) -> list[str]:
@@ -166,6 +198,12 @@ def _report_wells(tied: SurveyTie, announce: Callable[[str], None], is_printed: 
         announce("Leaving each well out")
     for line in summaries.of_leave_one_out(job, tied.leave_one_out()) * is_printed:
         click.echo(line)
+    if job.settings.facies and is_new:
+        announce("Learning the facies")
+    if (score := tied.facies_score) and is_printed:
+        click.echo(
+            f"Each well's facies, as learned at the others:\n{textwrap.indent(str(score), '  ')}"
+        )
 
 
 def _finish(job: Job, store: Store, segy: Path | None, plot: Path | None) -> None:

@@ -37,7 +37,14 @@ from inversion._interpretation.inputs import (
 )
 from inversion._interpretation.network import Network
 from inversion._interpretation.scores import FaciesScore, Probability
-from inversion._interpretation.training import best_weights, held_out, simulated_wells
+from inversion._interpretation.training import (
+    OWN,
+    SHARED,
+    Evidence,
+    best_weights,
+    held_out,
+    simulated_wells,
+)
 from inversion._statistics.gather_prior import typical_change
 from jaxrt.extend import Reals, check_name
 
@@ -69,9 +76,9 @@ class Facies:
     _model: FaciesModel
     _network: Network
     _seen: Gaussians  # Of the fitted values.
-    _weights: Float[np.ndarray, "2"]
+    _weights: Float[np.ndarray, "2 3"]  # Without what the wells lead one to expect, and with it.
     _in_background: Gaussians
-    _background_weight: Float[np.ndarray, "1"]
+    _background_weights: Float[np.ndarray, "2 2"]
     _reads_background: bool
 
     @classmethod
@@ -117,8 +124,12 @@ class Facies:
         names: Mapping[Any, str] | None,
         times: Sequence[Reals | None],
         reads_background: bool = True,
+        expected: Sequence[Probability] = (),
     ) -> Self:
-        """As `from_logs`, for wells that were fitted one by one and may differ in length."""
+        """As `from_logs`, for wells that were fitted one by one and may differ in length.
+
+        `expected` is the share of each facies that the other wells have at each one's samples.
+        """
         free, is_log = free_fields(fits[0])
         kinds = distinct_names(labels, names)
         parts = []
@@ -141,7 +152,10 @@ class Facies:
         model = FaciesModel.of_wells(true, numbers, time, len(kinds))
         network, simulated = simulated_wells(model, fits, None)
         wells = *model.levelled(fitted, start, time if reads_background else None), numbers
-        return cls._calibrated(kinds, fits[0], model, network, simulated, wells, reads_background)
+        shares = side_by_side([x.T for x in expected]).swapaxes(1, 2) if expected else None
+        return cls._calibrated(
+            kinds, fits[0], model, network, simulated, wells, reads_background, shares
+        )
 
     @classmethod
     def from_rocks(
@@ -200,6 +214,7 @@ class Facies:
         simulated: tuple[Logs, Logs, Labels],
         wells: tuple[Logs, Logs, Labels],
         reads_background: bool,
+        expected: Probability | None = None,
     ) -> Self:
         """Each kind of well is the fit and its background, less the trend, and the labels."""
         fitted, start, labels = wells
@@ -212,15 +227,24 @@ class Facies:
         seen, level = held_out(fitted, labels, guess)
         alike = Gaussians(0 * guess.mean + model.proportions @ guess.mean, guess.covariance)
         in_background, of_background = held_out(start, labels, alike)
+        nearby = model.evidence_of(expected) + np.zeros(level.shape)
+
+        def weights(*terms: Evidence) -> np.ndarray:
+            usual = [SHARED] * len(terms)
+            joint = without = np.append(best_weights(terms, usual, prior, labels), 0)
+            if nearby.any():
+                joint = best_weights([*terms, nearby], [*usual, OWN], prior, labels)
+            return np.array([without, joint])
+
         return cls(
             names,
             *free_fields(fit),
             model,
             network,
             seen,
-            best_weights([pattern, level], prior, labels),
+            weights(pattern, level),
             in_background,
-            best_weights([of_background], prior, labels),
+            weights(of_background),
             reads_background,
         )
 
@@ -318,15 +342,15 @@ class Facies:
         return self._model.levelled(fitted, level + 0 * fitted, axis)
 
     def _classified(
-        self, fitted: Logs, start: Logs
+        self, fitted: Logs, start: Logs, expected: Probability | None = None
     ) -> tuple[Probability, Float[np.ndarray, "..."]]:
         """The probabilities, and that of rock which is of none of the facies."""
         shares, rocks, seen = self._model.proportions, self._model.rocks, self._seen
         prior, level = np.log(shares), seen.log_density(fitted)
         pattern = self._network.log_probability(fitted - start) - prior
-        found = scipy.special.softmax(
-            prior + self._weights[0] * pattern + self._weights[1] * level, -1
-        )
+        a, b, c = self._weights[int(expected is not None)]
+        evidence = a * pattern + b * level + c * self._model.evidence_of(expected)
+        found = scipy.special.softmax(prior + evidence, axis=-1)
         # A known rock looks as it did at the wells or, with a better background, more like itself.
         sharp = Gaussians(rocks.mean, rocks.covariance + seen.covariance)
         with np.errstate(invalid="ignore"):
@@ -337,8 +361,11 @@ class Facies:
         unlike = scipy.special.expit(other[..., 0] + math.log(_UNLIKE) - known)
         return np.swapaxes(found + unlike[..., None] * (shares - found), -1, -2), unlike
 
-    def _without_data(self, start: Logs) -> Probability:
-        evidence = self._background_weight * self._in_background.log_density(start)
+    def _without_data(self, start: Logs, expected: Probability | None = None) -> Probability:
+        b, c = self._background_weights[int(expected is not None)]
+        evidence = b * self._in_background.log_density(start) + c * self._model.evidence_of(
+            expected
+        )
         return scipy.special.softmax(np.log(self._model.proportions) + evidence, -1).swapaxes(
             -1, -2
         )

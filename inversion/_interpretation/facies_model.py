@@ -21,6 +21,7 @@ UNKNOWN = -1
 # A facies' covariance is drawn towards the pooled one as if by so many samples, and its mean
 # towards a guess as if by so many.
 _POOLING, _GUESS = 100, 5
+_CONTINUITY = 0.9  # At best, a bed of a well reaches a gather with this chance.
 _ABSENT, _RUN_IN = 1e-3, 64
 
 
@@ -114,6 +115,13 @@ class FaciesModel:
         if time is not None:
             trend = (np.clip(time, *self.span) - self.span.mean())[..., None] * self.slope
         return fitted - trend, background - trend
+
+    def evidence_of(self, expected: Float[np.ndarray, "... facies samples"] | None) -> np.ndarray:
+        """ln(local proportion / overall one), for the shares that nearby wells have of each."""
+        if expected is None:
+            return np.zeros(len(self.proportions))
+        shares = _CONTINUITY * np.nan_to_num(expected).swapaxes(-1, -2)
+        return np.log(shares / self.proportions + 1 - shares.sum(axis=-1, keepdims=True))
 
     def simulate(self, rng: np.random.Generator, wells: int, samples: int) -> tuple[Logs, Labels]:
         """Logs without the trend, and their facies."""

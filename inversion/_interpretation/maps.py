@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Float
 
 from inversion._data.horizon import Horizon
+from inversion._data.horizon_times import horizon_times
 from inversion._data.locations import LOCATION_WORDS, Column
 from inversion._interpretation.stored import FACIES, PROBABILITY, draws_name
 from inversion._io.store.reading import Store
-from inversion._survey.horizons import horizon_times
 from jaxrt.extend import check_name
 
 Values = Float[np.ndarray, " gathers"]

@@ -32,6 +32,7 @@ from inversion._forward.parameters import Coordinates, template_of
 from inversion._interpretation.facies import Facies
 from inversion._interpretation.facies_model import UNKNOWN, Time
 from inversion._interpretation.inputs import as_logs
+from inversion._interpretation.scores import Probability
 from inversion._io.store.writing import Variable
 from inversion._statistics.gather_prior import mean_frequency
 from inversion._tracing import Values, usual_rules
@@ -90,10 +91,12 @@ class Answers:
         locations: Mapping[str, Column],
         time: Time,
         stored: tuple[rt.Medium, Covariance] | None = None,
+        expected: Probability | None = None,
     ) -> dict[str, Float[np.ndarray, "... samples"]]:
         """Of a tile, whose `locations` have the shape of the fit. `names` are the quantities.
 
         `stored` is the medium and the covariance that the draws shall have, if not the fit's own.
+        `expected` is the share of each facies that the wells have there.
         """
         found: dict[str, np.ndarray] = {}
         seeds = self._seeds(locations)
@@ -106,7 +109,7 @@ class Answers:
             }
         if self.facies is not None:
             inputs = self.facies._inputs(fit, None, time)
-            found[PROBABILITY], found[UNLIKE] = self.facies._classified(*inputs)
+            found[PROBABILITY], found[UNLIKE] = self.facies._classified(*inputs, expected)
         if self.facies is not None and self.draws:
             chances = found[PROBABILITY].reshape(-1, *found[PROBABILITY].shape[-2:]).swapaxes(1, 2)
             size = self.draws, chances.shape[1]

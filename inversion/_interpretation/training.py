@@ -26,8 +26,10 @@ from inversion._interpretation.rehearsal import rehearse
 Evidence = Float[np.ndarray, "*places samples facies"]  # Logarithms of likelihood ratios.
 
 _SIMULATED_SAMPLES, _MOST_FOLDS = 30_000, 8
-# The weights of the evidence are 1/2 give or take this, and so many samples count as one.
-_WEIGHT_SPREAD, _SAMPLES_AS_ONE = 0.3, 4
+# The prior mean and standard deviation of a weight. Terms that read the fit share their evidence,
+# and the local proportions do not.
+SHARED, OWN = (0.5, 0.3), (1.0, 0.5)
+_SAMPLES_AS_ONE = 4
 
 
 def simulated_wells(
@@ -69,14 +71,19 @@ def held_out(values: Logs, labels: Labels, guess: Gaussians) -> tuple[Gaussians,
     return Gaussians.of(values, labels, guess), density
 
 
-def best_weights(evidence: Sequence[Evidence], prior: np.ndarray, labels: Labels) -> np.ndarray:
+def best_weights(
+    evidence: Sequence[Evidence],
+    usual: Sequence[tuple[float, float]],
+    prior: np.ndarray,
+    labels: Labels,
+) -> np.ndarray:
     """The most probable, given the labels."""
+    start, spread = np.transpose(usual)
     terms = np.stack(evidence, axis=-1)[labels != UNKNOWN]
     is_true = np.eye(len(prior), dtype=bool)[labels[labels != UNKNOWN]]
 
     def cost(weights: np.ndarray) -> float:
         surprise = -scipy.special.log_softmax(prior + terms @ weights, axis=1)[is_true].sum()
-        return surprise / _SAMPLES_AS_ONE + np.sum((weights - 0.5) ** 2) / (2 * _WEIGHT_SPREAD**2)
+        return surprise / _SAMPLES_AS_ONE + np.sum(((weights - start) / spread) ** 2) / 2
 
-    start = np.full(len(evidence), 0.5)
     return scipy.optimize.minimize(cost, start, bounds=[(0, None)] * len(start)).x

@@ -1,6 +1,7 @@
 """The schema of the settings file of `jaxrt invert-gathers` and `jaxrt tie`."""
 
 import os
+import re
 import unicodedata
 from dataclasses import dataclass
 from functools import partial
@@ -272,6 +273,31 @@ class OutputTable(Table):
     derived: Names | None = None
     residual: Switch = False
     krige: Annotated[bool | Positive, remedy("write true, or a range in traces")] = False
+    draws: Whole = 0
+    seed: Whole = 0
+
+
+class FaciesTable(Table):
+    curve: Word
+    names: dict[str, Word]
+
+    @property
+    def codes(self) -> dict[int, str]:
+        return {int(code): name for code, name in self.names.items()}
+
+    @model_validator(mode="after")
+    def _has_codes(self) -> Self:
+        is_whole = all(re.fullmatch(r"-?[0-9]{1,15}", code) for code in self.names)
+        if not is_whole or len(self.codes) < len(self.names) or not all(self.names.values()):
+            raise Mistake("names", 'name each whole code once, as in {0 = "shale", 1 = "sand"}')
+        if len(set(self.names.values())) < 2:
+            raise Mistake("names", "name two or more facies")
+        return self
+
+
+class TimeLapseTable(Table):
+    max_shift: _Seconds | None = None
+    change: dict[str, Positive] | None = None
 
 
 class _Tables(Table, title="table"):
@@ -284,6 +310,8 @@ class _Tables(Table, title="table"):
     noise: NoiseTable = NoiseTable()
     prior: PriorTable = PriorTable()
     fit: FitTable = FitTable()
+    facies: FaciesTable | None = None
+    timelapse: TimeLapseTable = TimeLapseTable()
     output: OutputTable = OutputTable()
 
 
@@ -330,6 +358,8 @@ class SettingsFile:
     noise: NoiseTable
     prior: PriorTable
     fit: FitTable
+    facies: FaciesTable | None
+    timelapse: TimeLapseTable
     output: OutputTable
 
 

@@ -22,8 +22,10 @@ from inversion._io.store.writing import Contents, Variable
 from inversion._solver.status import Status
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
+from inversion._statistics.protocols import Prior
 from inversion._survey.background import SurveyBackground
 from inversion._survey.converted import JointGathers
+from inversion._survey.monitor import Monitor
 from inversion._survey.tile_fit import TileFit
 
 # Stores without this attribute estimate the noise and align the traces in each gather alone, and
@@ -55,6 +57,8 @@ def contents_of(
     described = {"source": ", ".join(p.name for p in gathers.paths), "sample_interval": gathers.dt}
     described["segy_units"] = stated_units(gathers.paths[0])
     described |= {"model_version": MODEL_VERSION} | ({"survey_noise": noise} if noise else {})
+    described |= fit.monitor.notes() if fit.monitor else {}
+    described |= {"facies": fit.answers.facies.to_dict()} if fit.answers.facies else {}
     statuses = {int(code): code.name.lower() for code in Status}
     record = _plain(_record(fit, units)) | ({"derived": list(fit.derived)} if fit.derived else {})
     if noise:
@@ -114,6 +118,7 @@ def _variables(fit: TileFit, units: Mapping[str, str]) -> dict[str, Variable]:
         results["rival_azimuth"] = Variable("gather time", labels)
     if fit.keeps_residual:
         results["residual"] = Variable("gather trace time", {"long_name": "data less prediction"})
+    results |= fit.answers.variables(units) | (fit.monitor.variables(units) if fit.monitor else {})
     for name, unit in units.items():
         if name in variables | results or name == "status":
             raise ValueError(f"a store has its own use for the name {name}; rename that field")
@@ -161,6 +166,8 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "residual": fit.keeps_residual,
         "converted": fit.joint and _converted(fit.joint),
         "refract": inversion.overburden is not None,
+        "monitor": fit.monitor and _monitor(fit.monitor, inversion),
+        **fit.answers.record(),
         "centred": fit.pulses is not None,
         "krige": fit.kriging and fit.kriging.wells._choices() | {"reach": fit.kriging.reach},
     }
@@ -174,10 +181,17 @@ def _record(fit: TileFit, units: Mapping[str, str]) -> dict[str, Any]:
         "wavelet": wavelets if np.ptp(wavelets, 0).any() else wavelets[0],
         "free": ", ".join(inversion.names),
         "noise": _noise(inversion),
-        "prior": _prior(inversion),
+        "prior": _prior(inversion.prior, inversion),
         "forward": _forward(inversion),
         "max_steps": inversion.max_steps,
     } | {key: value for key, value in later.items() if value}
+
+
+def _monitor(monitor: Monitor, inversion: GatherInversion) -> dict[str, Any]:
+    change = monitor.change
+    if isinstance(change, Prior):
+        change = _prior(change, inversion)
+    return {"gathers": _source(monitor.gathers), "max_shift": monitor.max_shift, "change": change}
 
 
 def _source(gathers: Gathers) -> dict[str, Any]:
@@ -199,8 +213,8 @@ def _noise(inversion: GatherInversion) -> Any:
     return {k: v for i, (k, v) in enumerate(values.items()) if i < _FIRST_NOISE_FIELDS or np.any(v)}
 
 
-def _prior(inversion: GatherInversion) -> Any:
-    if not isinstance(prior := inversion.prior, GatherPrior):
+def _prior(prior: Prior, inversion: GatherInversion) -> Any:
+    if not isinstance(prior, GatherPrior):
         return {"probe": prior.whiten(_probe(len(inversion.names), inversion))}
     # Earlier stores lack the default that an azimuth has, and must still match.
     own = getattr(inversion.given_prior, "own_time_correlation", None)

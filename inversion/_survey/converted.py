@@ -13,12 +13,12 @@ from inversion._calibration.resampling import delayed
 from inversion._calibration.wavelets import half_sample_earlier
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._data.horizon_times import horizon_times
 from inversion._data.locations import MISSING, Column, Pairs
 from inversion._data.traces import Traces
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._survey.alignment import Data, Rows, live_gathers
 from inversion._survey.background import matching_rows
-from inversion._survey.horizons import horizon_times
 from jaxrt.extend import Reals, check_name, converted_times
 
 Event = tuple[float | Horizon, float | Horizon]

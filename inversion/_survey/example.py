@@ -8,7 +8,7 @@ import numpy as np
 import scipy.integrate
 import scipy.ndimage
 import scipy.signal
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 import jaxrt as rt
 from inversion._calibration.wavelets import half_sample_earlier
@@ -38,6 +38,10 @@ horizons = ["top_sand.txt"]
 [wavelet]
 estimate = 31
 
+[facies]
+curve = "LITH"
+names = {{0 = "shale", 1 = "sand", 2 = "sand"}}
+
 [output]
 derived = ["ip", "vp_vs"]
 """
@@ -63,6 +67,7 @@ DEPT.m : Measured depth
 DT.us/ft : Compressional slowness
 DTS.us/ft : Shear slowness
 RHOB.g/cm3 : Bulk density
+LITH. : Facies, 0 for shale, 1 for brine sand and 2 for gas sand
 ~ASCII"""
 
 
@@ -77,6 +82,7 @@ class ExampleSurvey:
             sample is centred on its time, as `invert_survey` takes it with `centred=True`.
         wavelet: The true wavelet, at 4 ms and on the scale of the data.
         misties: For each well, how much later the seismic is than its checkshots say, in s.
+        facies: The true facies, as in the wells' curve LITH: 0 shale, 1 brine sand, 2 gas sand.
     """
 
     stacks: list[Path]
@@ -84,6 +90,7 @@ class ExampleSurvey:
     medium: rt.Isotropic = field(repr=False)
     wavelet: Float[np.ndarray, " length"] = field(repr=False)
     misties: dict[str, float]
+    facies: Int[np.ndarray, "inlines crosslines samples"] | None = field(default=None, repr=False)
 
 
 def write_example(
@@ -148,7 +155,8 @@ def write_example(
     picks = np.c_[inline, crossline, 1e3 * top.ravel()]
     _write_text(folder / "top_sand.txt", picks, "%d %d %.1f", "inline crossline twt_ms")
     stacks, misties = [folder / f"{n}.sgy" for n in _STACKS], {n: w[2] for n, w in _WELLS.items()}
-    return ExampleSurvey(stacks, folder / "survey.toml", medium, wavelet, misties)
+    facies = _facies(time, top[..., None])
+    return ExampleSurvey(stacks, folder / "survey.toml", medium, wavelet, misties, facies)
 
 
 def _check_vacant(folder: Path) -> None:
@@ -186,6 +194,10 @@ def _logs(
     return (np.exp(logs).T * [2900, 1400, 2300]).T
 
 
+def _facies(time: np.ndarray, top: np.ndarray) -> Int[np.ndarray, "*places samples"]:
+    return ((time >= top) & (time < top + _SAND_THICKNESS)) * (1 + (time < _CONTACT))
+
+
 def _write_well(
     folder: Path, name: str, beds: np.ndarray, top: np.ndarray, distance: np.ndarray, mistie: float
 ) -> None:
@@ -194,7 +206,9 @@ def _write_well(
     own = 1900 + scipy.integrate.cumulative_trapezoid(logs[0] / 2, time, initial=0)
     depth = np.arange(own[0], own[-1], 0.5)
     vp, vs, rho = (np.interp(depth, own, log) for log in logs)
-    curves = np.c_[depth, 304_800 / vp, 304_800 / vs, rho / 1000]
+    curves = np.c_[
+        depth, 304_800 / vp, 304_800 / vs, rho / 1000, _facies(np.interp(depth, own, time), top)
+    ]
     _write_text(folder / f"{name}.las", curves, "%10.4f", _LAS_HEADER.format(name, *depth[[0, -1]]))
     stations = depth[::200]
     shots = Checkshots(np.interp(stations, own, time) - mistie, md=stations)

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -25,6 +25,8 @@ from inversion._fits.gathers.fit import FREE, MAX_STEPS
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.section import measure_coupling
 from inversion._fits.gathers.shared_noise import MEASURED_GATHERS, measure_noise, with_noise
+from inversion._interpretation.facies import Facies
+from inversion._interpretation.stored import Answers
 from inversion._io.atomic import naming_a_full_disk
 from inversion._io.store.reading import PENDING, existing_store
 from inversion._io.store.writing import StoreWriter, open_for_run
@@ -35,9 +37,11 @@ from inversion._survey.background import SurveyBackground
 from inversion._survey.between_wells import BackgroundError, Kriging
 from inversion._survey.contents import contents_of
 from inversion._survey.converted import ConvertedWaves, JointGathers
+from inversion._survey.facies_between_wells import SurveyFacies
 from inversion._survey.horizons import Window
+from inversion._survey.monitor import MARGIN, Monitor
 from inversion._survey.tile_fit import TileFit
-from inversion._survey.tiles import batch_tiles, fullest_tile, grid_of, overlapping_tiles
+from inversion._survey.tiles import Tile, batch_tiles, fullest_tile, grid_of, overlapping_tiles
 from inversion._survey.units import unit_labels
 from inversion._survey.well_background import WellBackground
 from inversion._survey.workers import map_unordered
@@ -79,6 +83,12 @@ def invert_survey(
     krige_range: float | None = None,
     converted: ConvertedWaves | None = None,
     refract: bool = False,
+    facies: Facies | SurveyFacies | None = None,
+    draws: int = 0,
+    seed: int = 0,
+    monitor: Gathers | None = None,
+    max_shift: float | None = None,
+    change: Any = None,
 ) -> dict[str, int]:
     """Run `fit_gather` on every gather, into a Zarr store that `xarray.open_zarr` opens.
 
@@ -113,7 +123,7 @@ def invert_survey(
             measures the correlation length; or give it in traces, for both axes or for each.
         window: A horizon, and the times in s to keep above and below it. The rest is NaN.
         align: The largest shift in s between a gather's traces, to be removed by `align_stacks`.
-        derived: Any of "ip", "is", "vp_vs" and "poisson", to store with their standard deviations.
+        derived: Any names that `GatherFit.derive` takes, to store with their standard deviations.
         residual: Store the data less the prediction too.
         notes: JSON values to keep among the attributes of a new store.
         centred: Take each sample of the medium as centred on its time, so that results from field
@@ -126,6 +136,14 @@ def invert_survey(
         converted: PS stacks, to be fitted together with the gathers. A `residual` is PP's alone.
         refract: For gathers that were converted from offsets, give `fit_gather` their `overburden`.
             The background must then be in m/s.
+        facies: Store its probabilities too. It is applied with the gathers' times in s.
+        draws: How many posterior draws to store, of every stored quantity and of the facies.
+        seed: Of the draws. They depend on it and on each gather's place, and not on the batches.
+        monitor: A later survey with the same angles and times, which is matched by location. The
+            store also gets the change, the time shift and the NRMS of `fit_timelapse`.
+        max_shift: The largest time shift of the monitor, in s. By default it is 0.08, or a quarter
+            of the traces' length if that is less.
+        change: As for `fit_timelapse`, but the same for every gather.
 
     Returns:
         The number of gathers that have each status. Those of other processes may be `pending`.
@@ -155,6 +173,12 @@ def invert_survey(
         raise ValueError("give krige the wells' measured logs, as a WellBackground")
     if krige_range is not None and not 0 < krige_range < np.inf:
         raise ValueError(f"krige_range must be a positive number of traces, not {krige_range}")
+    if monitor is not None and (converted is not None or refract):
+        raise ValueError("a monitor cannot be fitted with converted waves or with refract")
+    facies, expected = (
+        (facies.facies, facies.expected) if isinstance(facies, SurveyFacies) else (facies, None)
+    )
+    answers = Answers(facies, draws, seed)
     traces, pulses = Traces.at(gathers.theta, gathers.phi), None
     if centred:
         pulses = np.asarray(traces.wavelets(wavelet)) * np.ones((traces.count, 1))
@@ -201,17 +225,29 @@ def invert_survey(
     empty = fit.inversion.fit(np.full((1, traces.count, traces.width(*template.shape)), np.nan))
     for name in names:
         empty.derive(name)
+    if facies is not None:
+        facies.probability(backgrounds.sample(), backgrounds.sample())
+        if not set(facies.fields) <= set(inversion.names):
+            raise ValueError(
+                f"the facies were learned with {', '.join(facies.fields)} free; free those"
+            )
     if earlier is None or krige is not None:
         alone = _with_wells(replace(fit, window=None) if is_coupled else fit, krige, krige_range)
         fit = replace(alone, window=hung)
     if is_coupled:
         fit = _coupled(fit, None if lateral is True else lateral)
+    if monitor is not None:
+        later = Monitor.of(
+            monitor, gathers, inversion, inversion_about, names, align, max_shift, change
+        )
+        fit = replace(fit, monitor=later.measured(gathers, fit.whole_traces, inversion))
+    fit = replace(fit, answers=answers, expected_facies=expected)
     labels = unit_labels(backgrounds.sample(), inversion.names, names, units or {})
     contents = contents_of(
         fit, labels, int(batch_size), _resolved(fit) | dict(notes or {}), noise, earlier
     )
     process = jax.process_index() if jax.process_count() > 1 else None
-    share = partial(_own_batches, is_coupled=is_coupled)
+    share = partial(_own_batches, is_coupled=is_coupled or monitor is not None)
     with (
         naming_a_full_disk(store, "free some space, and run again to resume"),
         open_for_run(Path(store), contents, overwrite, process, share) as writer,
@@ -288,16 +324,23 @@ def _own_batches(batches: list[slice], is_coupled: bool) -> list[slice]:
     return batches[len(batches) * process // count : len(batches) * (process + 1) // count]
 
 
+def _tiles(fit: TileFit, writer: StoreWriter) -> Iterator[Tile]:
+    if fit.coupling is None and fit.monitor is None:
+        return batch_tiles(iter(writer.batches))
+    grid = grid_of(fit.gathers.locations)
+    overlap = np.maximum(
+        fit.coupling.overlap if fit.coupling else 0, [MARGIN * bool(fit.monitor)] * grid.ndim
+    )
+    # A monitor and draws take memory, which smaller tiles give back.
+    size = math.prod(fit.gathers.shape[1:]) * (1 + 7 * bool(fit.monitor) + fit.answers.draws // 2)
+    return overlapping_tiles(grid, overlap.tolist(), size)
+
+
 def _run(fit: TileFit, writer: StoreWriter, progress: bool, client: "Client | None") -> None:
-    if fit.coupling is None:
-        tiles = batch_tiles(iter(writer.batches))
-    else:
-        grid, size = grid_of(fit.gathers.locations), math.prod(fit.gathers.shape[1:])
-        tiles = overlapping_tiles(grid, fit.coupling.overlap, size)
     is_own = np.zeros(len(fit.gathers), bool)
     for batch in writer.batches:
         is_own[batch] = True
-    own = [tile._replace(is_kept=tile.is_kept & is_own[tile.rows]) for tile in tiles]
+    own = [tile._replace(is_kept=tile.is_kept & is_own[tile.rows]) for tile in _tiles(fit, writer)]
     is_pending = writer.store.status() == PENDING
     waiting = [tile for tile in own if is_pending[tile.kept].any()]
     total, left = (sum(len(tile.kept) for tile in part) for part in (own, waiting))

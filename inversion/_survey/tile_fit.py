@@ -14,13 +14,16 @@ from inversion._fits.derive import derive
 from inversion._fits.gathers.inversion import GatherInversion
 from inversion._fits.gathers.result import GatherFit
 from inversion._fits.gathers.section import fit_coupled
+from inversion._interpretation.stored import Answers
 from inversion._statistics.coupling import Coupling
 from inversion._statistics.gather_prior import AXIS
 from inversion._survey.alignment import Alignment, live_gathers
 from inversion._survey.background import Rows, SurveyBackground, is_physical
 from inversion._survey.between_wells import BackgroundError, Covariance, Kriging, scaled, slopes
 from inversion._survey.converted import JointGathers
+from inversion._survey.facies_between_wells import FaciesBetweenWells
 from inversion._survey.horizons import Window
+from inversion._survey.monitor import Monitor
 from inversion._survey.tiles import Tile
 
 Data = Float[np.ndarray, "*gathers traces samples"]
@@ -62,15 +65,21 @@ class TileFit:
     background_error: BackgroundError | None = None
     kriging: Kriging | None = None
     joint: JointGathers | None = None
+    answers: Answers = Answers()
+    expected_facies: FaciesBetweenWells | None = None
+    monitor: Monitor | None = None
 
     def __call__(self, tile: Tile) -> tuple[Int[np.ndarray, " kept"], dict[str, np.ndarray]]:
+        change = {} if self.monitor is None else self._change(self.monitor, tile)
+        if self.coupling is None:  # The margin of a tile serves the monitor alone.
+            tile = Tile(tile.kept, np.ones(len(tile.kept), bool))
         data, background = self.inputs(tile.rows)
         above = self._overburden(tile.rows)
         if self.coupling is None:
             fit = self.inversion.fit(data, background, above)
         else:
             fit = fit_coupled(self.inversion, data, self.coupling, background, above)
-        arrays = {
+        arrays = change | {
             name: self._stored(values[tile.is_kept], tile.kept)
             for name, values in self._along_time(fit, data, tile.rows).items()
         }
@@ -97,6 +106,19 @@ class TileFit:
         logs = self.inversion.background if background is None else background
         return self.joint.joined(data, rows, first, logs), background
 
+    def whole_traces(self, rows: Rows) -> Data:
+        return observed(self.gathers, rows, self.alignment or self.align)
+
+    def _change(self, monitor: Monitor, tile: Tile) -> dict[str, np.ndarray]:
+        """On whole traces, since the rock around a window shows what did not change."""
+        background = self.background.template.replace(**self.background.logs(tile.kept))
+        arrays = monitor(tile, self.whole_traces(tile.rows), background)
+        if self.window is not None:
+            below = np.arange(len(self.gathers.time)) - self.window.first[tile.kept, None]
+            for values in (values for values in arrays.values() if values.ndim > 1):
+                values[(below < 0) | (below >= self.window.length)] = np.nan
+        return arrays
+
     def _overburden(self, rows: Rows) -> dict[str, np.ndarray] | None:
         if self.inversion.overburden is None:
             return None
@@ -107,7 +129,7 @@ class TileFit:
         return flat if self.joint is None else self.joint.of_pp(flat)[..., :samples]
 
     def _pp_inputs(self, rows: Rows) -> tuple[Data, rt.Medium | None]:
-        data = observed(self.gathers, rows, self.alignment or self.align)
+        data = self.whole_traces(rows)
         if self.background.is_uniform and not self._is_cut:
             return data, None
         logs = self.background.logs(np.where(rows == MISSING, rows.max(), rows))
@@ -143,7 +165,8 @@ class TileFit:
         return samples, samples == wanted
 
     def _along_time(self, fit: GatherFit, data: Data, rows: Rows) -> dict[str, np.ndarray]:
-        medium, covariance = self._with_wells(fit, np.where(rows == MISSING, rows.max(), rows))
+        rows = np.where(rows == MISSING, rows.max(), rows)
+        medium, covariance = self._with_wells(fit, rows)
         values, spreads = logs_of(medium, "medium"), np.sqrt(np.einsum("...ii->i...", covariance))
         pairs = {name: (values[name], std) for name, std in zip(fit.names, spreads, strict=True)}
         pairs |= {name: derive(name, medium, fit.names, covariance) for name in self.derived}
@@ -155,6 +178,14 @@ class TileFit:
             arrays |= {name: value, f"{name}_std": std}
         if not self.background.is_uniform:
             arrays |= {f"{n}_background": x for n, x in logs_of(fit.background, "logs").items()}
+        time = np.broadcast_to(self.gathers.time, rows.shape + self.gathers.time.shape)
+        places = {word: values[rows] for word, values in self.gathers.locations.items()}
+        stored = (medium, covariance) if self.background_error or self.kriging else None
+        time, expected = self.as_fitted(time, rows), None
+        if self.expected_facies is not None:
+            each = np.moveaxis(self.expected_facies(rows), -2, 0)
+            expected = np.stack([self.as_fitted(shares, rows) for shares in each], axis=-2)
+        arrays |= self.answers.arrays(fit, list(pairs), places, time, stored, expected)
         return {name: np.asarray(array, np.float32) for name, array in arrays.items()}
 
     def _with_wells(self, fit: GatherFit, rows: Rows) -> tuple[rt.Medium, Covariance]:

@@ -10,7 +10,7 @@ from jaxrt.extend import check_name
 
 # Fields whose largest value is below these are not in the SI unit that they declare.
 _LEAST_IN_SI = {"m/s": KILOMETRES_BELOW, "kg/m3": 100, "Pa": 1e6}
-_IMPEDANCES = ("ip", "is")
+_IMPEDANCES, _SQUARES = ("ip", "is"), ("lambda_rho", "mu_rho")
 
 
 def unit_labels(
@@ -41,4 +41,5 @@ def unit_labels(
             )
         labels[name] = unit
     impedance = f"{label('m/s') or 'speed'} * {label('kg/m3') or 'density'}"
-    return labels | {name: impedance if name in _IMPEDANCES else "1" for name in derived}
+    units = dict.fromkeys(_IMPEDANCES, impedance) | dict.fromkeys(_SQUARES, f"({impedance})^2")
+    return labels | {name: units.get(name, "1") for name in derived}

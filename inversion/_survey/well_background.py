@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 import jaxrt as rt
 from inversion._data.gathers import Gathers
 from inversion._data.horizon import Horizon
+from inversion._data.horizon_times import horizon_times
 from inversion._data.locations import LOCATION_KEYS, Pairs
 from inversion._data.logs import logs_of
-from inversion._survey.horizons import horizon_times
 
 Rows = Int[np.ndarray, " gathers"]
 Logs = Float[np.ndarray, "wells samples"]

@@ -30,6 +30,7 @@ Routine = Callable[..., rt.Coefficients]
 _VINTAGES = "base", "monitor"
 _APART = 36_000.0  # Added to the monitor's azimuths, so that its noise is its own.
 _MARGIN_STEP = 32  # Limits on the shift that differ by less share one compiled program.
+_LOUDEST = 100  # No bright spot is so many times the usual peak of a trace.
 _AT_LIMIT = 0.02  # A larger share of the shifts at their limit gives a warning.
 
 
@@ -173,6 +174,14 @@ def compare(
     return found
 
 
+def without_bad_traces(data: Gathers) -> Gathers:
+    """Dead traces and corrupt gathers become missing, since one could outweigh all the rest."""
+    peaks = np.fmax.reduce(np.abs(data), axis=-1, keepdims=True)
+    is_live = (peaks > 0) & np.isfinite(peaks)
+    limit = _LOUDEST * np.median(peaks[is_live]) if is_live.any() else 0
+    return np.where(is_live & ~np.any(peaks > limit, axis=-2, keepdims=True), data, np.nan)
+
+
 def measured_noise(comparison: Comparison, traces: Traces) -> GatherNoise:
     """With a level for each trace, and one for all gathers, since a plume is no noise."""
     noise = comparison.quiet_noise()
@@ -200,7 +209,6 @@ def _of_each_vintage(wavelet: Any) -> tuple[Any, Any]:
 def _checked_pair(
     base: Any, monitor: Any, traces: Traces, background: rt.Medium
 ) -> tuple[Gathers, Gathers]:
-    """A trace of zeros is dead, and one with an infinite sample corrupt. Both become missing."""
     monitor = as_data(monitor)
     if (set(monitor) if isinstance(monitor, Mapping) else None) != (
         set(traces.modes) if traces.is_named else None
@@ -213,8 +221,7 @@ def _checked_pair(
             f"the locations have the shape {places} in base, {pair[1].shape[:-2]} in monitor and "
             f"{background.shape[:-1]} in the background; give one gather, line or volume of each"
         )
-    for data in pair:
-        data[np.isinf(data).any(axis=-1) | ~np.nan_to_num(data).any(axis=-1)] = np.nan
+    pair = [without_bad_traces(data) for data in pair]
     if np.isnan(pair[0] + pair[1]).all():
         raise ValueError("base and monitor have no live samples in common")
     return pair[0], pair[1]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from pathlib import Path
 
 from inversion._data.locations import LOCATION_WORDS
@@ -23,7 +24,8 @@ def export_segy(
     The files, such as vp.sgy and vp_std.sgy, are revision 1 with IEEE floats and one trace for
     each gather. Inline, crossline, CDP, x and y are at bytes 189, 193, 21, 181 and 185, and the
     status at 233. A gather that was not fitted is a trace of zeros, marked dead, and samples
-    outside a window are zero.
+    outside a window are zero. Each facies' probability is a file such as facies_1_sand.sgy, and
+    with a monitor so are the changes and the time shift.
 
     Args:
         store: A store that `invert_survey` wrote.
@@ -53,7 +55,14 @@ def export_segy(
         raise ValueError(f"{store}: chunks are lost or damaged; resume the inversion to mend them")
     run = hashlib.sha256(json.dumps(source.record, sort_keys=True).encode()).hexdigest()
     names = [name + suffix for name in source.names for suffix in ("", "_std")]
-    paths = [Path(folder) / f"{name}.sgy" for name in names]
+    if "monitor" in source.record:
+        changes = (name for name in source.results if name.endswith(("_change", "_change_std")))
+        names += [*sorted(changes), "shift"]
+    volumes: dict[str, tuple[str, tuple[int, ...]]] = {name: (name, ()) for name in names}
+    for number, name in enumerate(source.arrays["facies"][:] if "facies" in source.record else ()):
+        stem = f"facies_{number}_" + re.sub(r"[^A-Za-z0-9]+", "_", name)[:30]
+        volumes[stem] = "facies_probability", (number,)
+    paths = [Path(folder) / f"{stem}.sgy" for stem in volumes]
     for path in paths:
         if path.exists() and not overwrite:
             with path.open("rb") as file:
@@ -64,9 +73,9 @@ def export_segy(
     locations = {word: arrays[word][:] for word in LOCATION_WORDS}
     time, words = arrays["time"][:], {_STATUS_BYTE: source.status()}
     stated = source.attributes.get("segy_units")
-    for name, path in zip(names, paths, strict=True):
-        traces = (trace for batch in source.batches() for trace in arrays[name][batch])
-        text = _description(name, arrays[name].attrs["units"], run)
+    for (name, index), path in zip(volumes.values(), paths, strict=True):
+        traces = (trace for batch in source.batches() for trace in arrays[name][batch, *index])
+        text = _description(path.stem, arrays[name].attrs["units"], run)
         text += [] if stated else ["The gathers gave no unit for x and y, which is taken as m."]
         write_stack(path, traces, time, dt, locations, words, text, units=Units(*stated or METRES))
     return paths

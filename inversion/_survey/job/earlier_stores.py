@@ -26,6 +26,7 @@ from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.contents import is_same_job
 from inversion._survey.job.calibration import Calibration
+from inversion._survey.job.facies import logged_codes
 from inversion._survey.job.reading import Job
 from inversion._survey.job.wells import SurveyWell, read_wells
 
@@ -69,6 +70,7 @@ def _digest(job: Job) -> str:
     for well in job.wells:
         arrays += [well.observed, *logs_of(well.logs, "logs").values()]
         arrays += logs_of(well.measured, "logs").values()
+    arrays += logged_codes(job).values()
     for array in arrays:  # Single precision hides the last bits, in which two machines may differ.
         digest.update(np.nan_to_num(np.asarray(array, np.float32)).tobytes())
     return digest.hexdigest()

@@ -87,6 +87,23 @@ class Job:
             "align": settings.gathers.align,
             "derived": ["ip"] * self.is_full_stack if derived is None else derived,
             "residual": settings.output.residual,
+            "draws": settings.output.draws,
+            "seed": settings.output.seed,
+        }
+
+    def monitor_arguments(self, files: Sequence[Path]) -> dict[str, Any]:
+        """Those for a monitor, whose files are read as the base's are."""
+        with self.settings.source.blame("gathers"):
+            return {
+                "monitor": open_gathers(self.settings, files),
+                **self.settings.timelapse.given(),
+            }
+
+    def well_locations(self) -> dict[str, dict[str, float]]:
+        every = self.calibrator.survey.locations
+        inside = (well for well in self.wells if well.row is not None)
+        return {
+            well.name: {word: x[well.row].item() for word, x in every.items()} for well in inside
         }
 
     def tie_figures(self) -> list[dict[str, Any]]:

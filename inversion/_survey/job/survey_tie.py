@@ -10,15 +10,19 @@ import numpy as np
 
 from inversion._calibration.result import WellTie
 from inversion._data.logs import logs_of
+from inversion._interpretation.facies import Facies
+from inversion._interpretation.scores import FaciesScore
 from inversion._io.store.reading import Store, existing_store
 from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
+from inversion._survey.facies_between_wells import SurveyFacies
 from inversion._survey.job import summaries
 from inversion._survey.job.backgrounds import resampled
 from inversion._survey.job.earlier_stores import as_begun_earlier, calibration_note, resumed
+from inversion._survey.job.facies import WellFacies
 from inversion._survey.job.reading import Job, read_job
 from inversion._survey.job.tie_files import write_tie_files
-from inversion._survey.job.validation import leave_one_out
+from inversion._survey.job.validation import BlindFit, blind_fits, leave_one_out, own_fits
 from inversion._survey.run import invert_survey
 from inversion._survey.well_background import WellBackground
 
@@ -74,6 +78,25 @@ class SurveyTie:
         """
         return self._scores
 
+    @cached_property
+    def facies(self) -> Facies | None:
+        """The classifier that is learned at the wells, if the settings have `[facies]`."""
+        if self._labels is None:
+            return None
+        if self._kept and "facies" in self._kept.attributes:
+            return Facies.from_dict(self._kept.attributes["facies"])
+        return self._labels.learn(self._blind_fits or own_fits(self._job))
+
+    @cached_property
+    def facies_score(self) -> FaciesScore | None:
+        """Of all wells, each by a classifier of the others. None unless two wells have facies."""
+        if self._labels is None:
+            return None
+        if not self._kept:
+            return self._labels.leave_out(self._blind_fits)
+        record = self._kept.attributes.get("facies_left_out")
+        return FaciesScore._from_dict(record) if record else None
+
     def write(self, folder: File) -> list[Path]:
         """Write the wavelet, the time-depth tables and tied.toml, and return their paths."""
         return write_tie_files(self._job, Path(folder))
@@ -90,21 +113,36 @@ class SurveyTie:
     def _scores(self) -> list[dict[str, Any]]:
         if self._kept:
             return self._kept.attributes.get("leave_one_out", [])
-        return leave_one_out(self._job)
+        return leave_one_out(self._job, self._blind_fits)
+
+    @cached_property
+    def _labels(self) -> WellFacies | None:
+        table = self._job.settings.facies
+        return None if table is None else WellFacies(self._job, table)
+
+    @cached_property
+    def _blind_fits(self) -> list[BlindFit]:
+        return blind_fits(self._job)
 
     @cached_property
     def _of_job(self) -> dict[str, Any]:
+        self._labels  # noqa: B018  A wrong curve is a mistake in the settings too.
         return self._job.arguments()
 
     def _arguments(self) -> dict[str, Any]:
         job, krige = self._job, self._job.settings.output.krige
         arguments = self._of_job | {"centred": job.calibration.is_centred}
+        if self._labels and self.facies:
+            expected = self._labels.between(job.gathers, job.wells)
+            arguments["facies"] = SurveyFacies(self.facies, expected) if expected else self.facies
         if krige:
             arguments |= {"krige": self._logs(), "krige_range": None if krige is True else krige}
         notes = {
             "settings_file": job.settings.source.text,
             "wells": self.wells,
             "leave_one_out": self._scores,
+            "facies_left_out": self.facies_score and self.facies_score._to_dict(),
+            "well_locations": job.well_locations(),
             "warning": summaries.of_poor_ties(job),
             "calibration": calibration_note(job) if job.wells else None,
         }

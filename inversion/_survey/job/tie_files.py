@@ -89,5 +89,7 @@ def _tables(job: Job, wells: list[dict[str, Any]], wavelet: Path) -> dict[str, A
         "noise": noise and dataclasses.asdict(noise),
         "prior": prior and vars(prior) | {"correlation": pairs},
         "fit": settings.fit.given() | {"centred": job.calibration.is_centred},
+        "facies": settings.facies,
+        "timelapse": settings.timelapse,
         "output": settings.output,
     }

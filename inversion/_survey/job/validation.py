@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from inversion._calibration.wavelets import half_sample_earlier
 from inversion._data.traces import Traces
 from inversion._fits.derive import derive
 from inversion._fits.gathers.inversion import GatherInversion
+from inversion._fits.gathers.result import GatherFit
 from inversion._survey.between_wells import BackgroundError
 from inversion._survey.job.backgrounds import Tied
 from inversion._survey.job.calibration import Calibration
@@ -24,18 +25,27 @@ _LEAST_SAMPLES = 10
 _MOST_TIES = 8  # More wells than this are left out of the tie in so many groups.
 
 
-def leave_one_out(job: Job) -> list[dict[str, Any]]:
-    """For each well and quantity: the rms errors of the logarithm, and the share within one std.
+class BlindFit(NamedTuple):
+    """A well's gather, fitted with the wavelet, noise, prior and background of the other wells.
 
-    The wavelet, noise, prior and background come from the other wells. Only the time shift of the
-    logs that are compared comes from the well itself. Filled samples are not compared.
+    Attributes:
+        covariance: The fit's, with the error of its background.
+        is_blind: False if no other well could give the background, so that it is the well's own.
     """
-    if len(job.wells) < 2:
-        return []
-    scores, tied = {}, job.tied_wells
+
+    well: SurveyWell
+    tie: WellTie
+    fit: GatherFit
+    covariance: np.ndarray
+    is_blind: bool
+
+
+def blind_fits(job: Job) -> list[BlindFit]:
+    """There are none if there is only one well."""
+    fits, tied = {}, job.tied_wells
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # The tie of all wells has given them.
-        for group in range(min(len(tied), _MOST_TIES)):
+        for group in range(min(len(tied), _MOST_TIES) if len(tied) > 1 else 0):
             kept = [number for number in range(len(tied)) if number % _MOST_TIES != group]
             found = job.calibrator([job.wells[number] for number in kept])
             try:
@@ -47,13 +57,27 @@ def leave_one_out(job: Job) -> list[dict[str, Any]]:
                 continue
             for number in range(group, len(tied), _MOST_TIES):
                 others = [(job.wells[n], tie.logs) for n, tie in ties.items() if n != number]
-                scores[number] = _scores(job, *tied[number], found, others)
-    return [score for number in sorted(scores) for score in scores[number]]
+                fits[number] = _fit(job, *tied[number], found, others)
+    return [fits[number] for number in sorted(fits)]
 
 
-def _scores(
+def own_fits(job: Job) -> list[BlindFit]:
+    """With the survey's own calibration, for wells that cannot be left out."""
+    return [_fit(job, well, tie, job.calibration, []) for well, tie in job.tied_wells]
+
+
+def leave_one_out(job: Job, fits: Sequence[BlindFit] | None = None) -> list[dict[str, Any]]:
+    """For each well and quantity: the rms errors of the logarithm, and the share within one std.
+
+    Only the time shift of the logs that are compared comes from the well itself. Filled samples
+    are not compared.
+    """
+    return [row for x in (blind_fits(job) if fits is None else fits) for row in _scores(job, *x)]
+
+
+def _fit(
     job: Job, well: SurveyWell, tie: WellTie, found: Calibration, others: Sequence[Tied]
-) -> list[dict[str, Any]]:
+) -> BlindFit:
     backgrounds = job.calibrator.backgrounds
     blind, between = backgrounds.blind(well, others)
     background = backgrounds.at_well(well, tie.logs) if blind is None else blind
@@ -69,7 +93,13 @@ def _scores(
     covariance = fit.covariance
     if blind is not None and backgrounds.uses_wells:
         covariance = covariance + _background_error(job, well, between, inversion, fit.medium)
-    truth, start = elastic_logs(tie.move(well.measured)), elastic_logs(background)
+    return BlindFit(well, tie, fit, np.asarray(covariance), blind is not None)
+
+
+def _scores(
+    job: Job, well: SurveyWell, tie: WellTie, fit: GatherFit, covariance: np.ndarray, is_blind: bool
+) -> list[dict[str, Any]]:
+    truth, start = elastic_logs(tie.move(well.measured)), elastic_logs(fit.background)
     is_live, scores = np.isfinite(well.observed).any(axis=0), []
     has_density = np.isfinite(truth["ip"]).sum() >= _LEAST_SAMPLES
     names = ["ip" if has_density else "vp", *["vp_vs"] * (not job.is_full_stack)]
@@ -84,7 +114,7 @@ def _scores(
                     "background": float(np.sqrt(np.mean(before[known] ** 2))),
                     "result": float(np.sqrt(np.mean(error[known] ** 2))),
                     "coverage": float(np.mean((np.abs(error) <= std / value)[known])),
-                    "own_background": blind is None,
+                    "own_background": not is_blind,
                 }
             )
     return scores
