@@ -40,6 +40,7 @@ class FaciesScore:
         probability: Probability,
         of_background: Probability | None = None,
     ) -> Self:
+        """Score any probabilities. `labels` are places in `names`, and -1 where unknown."""
         is_known = (labels != UNKNOWN) & np.isfinite(probability).all(axis=-2)
         if not is_known.any():
             raise ValueError("no sample has both a label and a fit; check the labels' times")

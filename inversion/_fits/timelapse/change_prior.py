@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -57,7 +58,7 @@ def change_prior(
     whole = complete_prior(given, names, background, comparison.matching.base)
     lags = getattr(given, "time_correlation", None)
     lags = math.exp(-1 / comparison.period) if lags is None else lags
-    prior = GatherPrior(whole.std, whole.correlation, lags)
+    prior = replace(whole, time_correlation=lags)
     stated = listed.values() if change is not None and isinstance(listed, Mapping) else ()
     if any(np.any(np.ptp(np.atleast_1d(std), axis=-1)) for std in stated):
         return names, prior
@@ -80,7 +81,7 @@ def change_prior(
             std[name] = np.minimum(
                 std[name], _WIDEST * (1 if field.log else field.upper - field.lower)
             )
-    return names, GatherPrior(std, prior.correlation, lags)
+    return names, replace(prior, std=std)
 
 
 def changing_fields(change: Any, free: Sequence[str], background: rt.Medium) -> tuple[str, ...]:

@@ -40,11 +40,12 @@ def calibration_note(job: Job) -> dict[str, Any]:
     """All that a later run needs of the tie, as JSON values that lose no digit."""
     found, prior = job.calibration, job.calibration.prior
     pairs = {", ".join(pair): value for pair, value in prior.correlation.items()} if prior else {}
+    std = {name: np.asarray(value).tolist() for name, value in prior.std.items()} if prior else {}
     return {
         "inputs": _digest(job),
         "wavelet": found.wavelet.tolist(),
         "noise": found.sigma and {name: getattr(found.sigma, name) for name in _NOISE},
-        "prior": prior and vars(prior) | {"std": dict(prior.std), "correlation": pairs},
+        "prior": prior and vars(prior) | {"std": std, "correlation": pairs},
         "ties": [
             {name: getattr(tie, name) for name in _TIE}
             | {"scale": tie.scale.tolist(), "sigma": tie.noise.sigma, "shift": tie.shift.tolist()}

@@ -78,24 +78,15 @@ class SurveyTie:
         """
         return self._scores
 
-    @cached_property
+    @property
     def facies(self) -> Facies | None:
         """The classifier that is learned at the wells, if the settings have `[facies]`."""
-        if self._labels is None:
-            return None
-        if self._kept and "facies" in self._kept.attributes:
-            return Facies.from_dict(self._kept.attributes["facies"])
-        return self._labels.learn(self._blind_fits or own_fits(self._job))
+        return self._facies
 
-    @cached_property
+    @property
     def facies_score(self) -> FaciesScore | None:
         """Of all wells, each by a classifier of the others. None unless two wells have facies."""
-        if self._labels is None:
-            return None
-        if not self._kept:
-            return self._labels.leave_out(self._blind_fits)
-        record = self._kept.attributes.get("facies_left_out")
-        return FaciesScore._from_dict(record) if record else None
+        return self._facies_score
 
     def write(self, folder: File) -> list[Path]:
         """Write the wavelet, the time-depth tables and tied.toml, and return their paths."""
@@ -114,6 +105,23 @@ class SurveyTie:
         if self._kept:
             return self._kept.attributes.get("leave_one_out", [])
         return leave_one_out(self._job, self._blind_fits)
+
+    @cached_property
+    def _facies(self) -> Facies | None:
+        if self._labels is None:
+            return None
+        if self._kept and "facies" in self._kept.attributes:
+            return Facies.from_dict(self._kept.attributes["facies"])
+        return self._labels.learn(self._blind_fits or own_fits(self._job))
+
+    @cached_property
+    def _facies_score(self) -> FaciesScore | None:
+        if self._labels is None:
+            return None
+        if not self._kept:
+            return self._labels.leave_out(self._blind_fits)
+        record = self._kept.attributes.get("facies_left_out")
+        return FaciesScore._from_dict(record) if record else None
 
     @cached_property
     def _labels(self) -> WellFacies | None:
