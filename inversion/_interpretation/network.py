@@ -33,12 +33,14 @@ class Network:
     @classmethod
     def trained(cls, departures: Logs, labels: Labels, count: int) -> Self:
         """By the cross-entropy, whose minimum is the posterior probability of the facies."""
-        unit = np.sqrt(np.mean(departures**2, axis=(0, 1))) + 1e-12
+        unit = np.sqrt(np.mean(departures**2, axis=(0, 1))) + 1e-6
         rows = np.swapaxes(departures / unit, 1, 2).reshape(-1, departures.shape[1])
-        stride = max(1, round(1 / max(mean_frequency(rows), 1e-2) / _TAPS_IN_PERIOD))
+        # After a poor tie, a fit may not leave its background at all.
+        period = 1 / max(mean_frequency(rows), 1e-2) if rows.any() else 0
+        stride = max(1, round(period / _TAPS_IN_PERIOD))
         inputs = _windows(departures / unit, stride)[labels != UNKNOWN]
         variance, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
-        whitening = axes / np.sqrt(variance + _FLOOR * variance.mean())
+        whitening = axes / np.sqrt(variance + _FLOOR * (variance.mean() or 1))
         # Drawn here, so that the compiled training serves any number of samples.
         rng = np.random.default_rng(0)
         chosen = rng.permutation(np.resize(np.arange(len(inputs)), 2**15))

@@ -105,7 +105,7 @@ def test_nothing_of_a_well_enters_its_own_score(folder):
         return xr.open_zarr("r.zarr").leave_one_out[0]
 
     header, rows = (folder / "A.las").read_text().split("~ASCII\n")
-    curves = np.loadtxt(rows.splitlines()) * [1, 1, 1, np.exp(0.2)]
+    curves = np.loadtxt(rows.splitlines()) * [1, 1, 1, np.exp(0.2), 1]
     np.savetxt("A.las", curves, "%.4f", header=header + "~ASCII", comments="")
     found = score()
     assert_allclose([found["background"], found["result"]], 0.2, atol=0.03)
