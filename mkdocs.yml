@@ -59,6 +59,8 @@ nav:
       - ties.md
       - gathers.md
       - surveys.md
+      - facies.md
+      - time-lapse.md
       - settings.md
       - command-line.md
       - extending.md

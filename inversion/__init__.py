@@ -22,8 +22,14 @@ from inversion._fits.gathers.section import fit_section
 from inversion._fits.kernels import layer_sensitivity, sensitivity
 from inversion._fits.picks import fit_interface, fit_layer
 from inversion._fits.shot import ShotFit, fit_shot
+from inversion._fits.timelapse.fit import fit_timelapse
+from inversion._fits.timelapse.result import TimeLapseFit
 from inversion._forward.convolution import Convolution
 from inversion._forward.protocols import ForwardModel, ParameterMap
+from inversion._interpretation.attributes import intercept_gradient
+from inversion._interpretation.facies import Facies
+from inversion._interpretation.maps import HorizonMap, map_horizon
+from inversion._interpretation.scores import FaciesScore
 from inversion._io.horizons import read_horizon
 from inversion._io.picks import read_picks
 from inversion._io.segy.export import export_segy
@@ -50,6 +56,8 @@ __all__ = [
     "Convolution",
     "Deviation",
     "ExampleSurvey",
+    "Facies",
+    "FaciesScore",
     "Fit",
     "ForwardModel",
     "GatherFit",
@@ -57,6 +65,7 @@ __all__ = [
     "GatherPrior",
     "Gathers",
     "Horizon",
+    "HorizonMap",
     "LayerFit",
     "Noise",
     "ParameterMap",
@@ -69,6 +78,7 @@ __all__ = [
     "Status",
     "SurveyTie",
     "TieWarning",
+    "TimeLapseFit",
     "Well",
     "WellBackground",
     "WellTie",
@@ -79,8 +89,11 @@ __all__ = [
     "fit_layer",
     "fit_section",
     "fit_shot",
+    "fit_timelapse",
+    "intercept_gradient",
     "invert_survey",
     "layer_sensitivity",
+    "map_horizon",
     "offsets_to_angles",
     "pooled_noise",
     "read_checkshots",

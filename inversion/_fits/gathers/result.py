@@ -180,8 +180,8 @@ class GatherFit(Result):
         far better known than velocity and density are.
 
         Args:
-            quantity: "ip", "is", "vp_vs" or "poisson"; or a function of the medium, written with
-                `jax.numpy`, in which each value depends on its own sample alone.
+            quantity: "ip", "is", "vp_vs", "poisson", "lambda_rho" or "mu_rho"; or a function of
+                the medium in `jax.numpy`, in which each value depends on its own sample alone.
 
         Returns:
             The value and its standard deviation, each (..., samples).
