@@ -61,6 +61,8 @@ nav:
       - gathers.md
       - offsets.md
       - surveys.md
+      - facies.md
+      - time-lapse.md
       - settings.md
       - command-line.md
       - extending.md

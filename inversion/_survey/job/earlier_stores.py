@@ -26,6 +26,7 @@ from inversion._statistics.gather_noise import GatherNoise
 from inversion._statistics.gather_prior import GatherPrior
 from inversion._survey.contents import is_same_job
 from inversion._survey.job.calibration import Calibration
+from inversion._survey.job.facies import logged_codes
 from inversion._survey.job.reading import Job
 from inversion._survey.job.wells import SurveyWell, read_wells
 
@@ -39,11 +40,12 @@ def calibration_note(job: Job) -> dict[str, Any]:
     """All that a later run needs of the tie, as JSON values that lose no digit."""
     found, prior = job.calibration, job.calibration.prior
     pairs = {", ".join(pair): value for pair, value in prior.correlation.items()} if prior else {}
+    std = {name: np.asarray(value).tolist() for name, value in prior.std.items()} if prior else {}
     return {
         "inputs": _digest(job),
         "wavelet": found.wavelet.tolist(),
         "noise": found.sigma and {name: getattr(found.sigma, name) for name in _NOISE},
-        "prior": prior and vars(prior) | {"std": dict(prior.std), "correlation": pairs},
+        "prior": prior and vars(prior) | {"std": std, "correlation": pairs},
         "ties": [
             {name: getattr(tie, name) for name in _TIE}
             | {"scale": tie.scale.tolist(), "sigma": tie.noise.sigma, "shift": tie.shift.tolist()}
@@ -69,6 +71,7 @@ def _digest(job: Job) -> str:
     for well in job.wells:
         arrays += [well.observed, *logs_of(well.logs, "logs").values()]
         arrays += logs_of(well.measured, "logs").values()
+    arrays += logged_codes(job).values()
     for array in arrays:  # Single precision hides the last bits, in which two machines may differ.
         digest.update(np.nan_to_num(np.asarray(array, np.float32)).tobytes())
     return digest.hexdigest()
