@@ -94,8 +94,10 @@ def fit_timelapse(
         ... )
         >>> fit = inv.fit_timelapse(base, 2 * monitor, background, [0], wavelet, free=["vp"])
         >>> change, std = fit.change("ip")
-        >>> print(f"{fit.scale:.1f} {change[50]:.1f} {abs(change[20]):.2f}")
-        2.0 -0.2 0.00
+        >>> print(f"{fit.scale:.1f} {abs(change[20]):.2f}")
+        2.0 0.00
+        >>> bool(abs(change[50] - np.log(0.8)) < 2 * std[50] < 0.2)
+        True
     """
     if is_traced(base, monitor, background, wavelet):
         raise ValueError("fit_timelapse measures the shifts first, so it cannot be traced")
