@@ -43,6 +43,7 @@ def fractures():
         (rt.Cracked(*host, 0), ["crack_density"]),
         (rt.Fractured(*host, 0, 0), ["normal_weakness", "tangential_weakness"]),
         (rt.HTI(*host), ["epsilon_v", "delta_v", "gamma"]),
+        (rt.Orthorhombic(*host), ["epsilon2", "delta2", "gamma2"]),
         (rt.Orthorhombic(*host), ["delta1", "delta2", "gamma1", "gamma2"]),
     ]:
         given = start, THETA, WAVELET, PHI, ["vp", "vs", "rho", *fields, "azimuth"], clean.std() / 8

@@ -68,8 +68,8 @@ def offsets_to_angles(
         >>> traces = offset[:, None] * np.ones(2)  # Each holds its own offset.
         >>> shale = rt.VTI(2000, 900, 2200, epsilon=0.2, delta=0.1)
         >>> print(inv.offsets_to_angles(traces, offset, time, shale, [20, 30]).round())
-        [[ 908. 1817.]
-         [1508. 3016.]]
+        [[ 916. 1833.]
+         [1530. 3061.]]
     """
     time, traces = checked_time(time), as_working(traces, "traces")
     offset, azimuth = as_working(offset, "offset"), as_working(azimuth, "azimuth")

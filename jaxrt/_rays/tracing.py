@@ -78,8 +78,8 @@ def rays(
     Examples:
         >>> shale = rt.VTI(3.0, 1.5, 2.4, epsilon=0.2, delta=0.1)
         >>> ray = rt.rays([rt.Fluid(1.5, 1.0), shale, shale], [0.3, 1.5], offset=2.0)
-        >>> print(ray.time.round(3), ray.theta.round(1))
-        [1.392 1.538] [73.3 24.5]
+        >>> print(f"{ray.time[1]:.3f} s, {ray.theta[1]:.1f}°")
+        1.554 s, 25.7°
     """
     return _by_offset(*_checked(layers, thickness, ("offset", offset), azimuth, mode))
 

@@ -86,8 +86,7 @@ def refine_shift(
     """The nearest minimum of the misfit and the roughness.
 
     The misfit is weighed by its own local power, and hardly counts where the rock `changed`. In the
-    `core` of a change, the strain may be large.
-    The strain and the bends from trace to trace have
+    `core` of a change, the strain may be large. The strain and the bends from trace to trace have
     Cauchy distributions, by reweighting.
     """
     least = 1e-4 * _mean_square(base) * base.shape[-2] + 1e-30
