@@ -196,7 +196,8 @@ def _couple(inversion: GatherInversion, alone: GatherFit, coupling: Coupling) ->
 def _is_sound(alone: GatherFit) -> np.ndarray:
     """Converged, and with no misfit far above the usual one, such as a spike leaves."""
     usual = np.median(alone.misfit[alone.converged]) if alone.converged.any() else 0
-    return alone.converged & ~(alone.exceeds_noise & (alone.misfit > _OUTLIER * usual))
+    is_outlier = alone.exceeds_noise & (alone.misfit > _OUTLIER * usual)
+    return np.asarray(alone.converged & ~is_outlier)
 
 
 def _agreed_axis(alone: GatherFit, neighbours: Neighbours) -> GatherFit:
