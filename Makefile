@@ -32,7 +32,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed
 
 notebooks: $(VENV)/installed-dev
-	$(BIN)/jupyter execute --timeout=600 notebooks/*.ipynb
+	ls notebooks/*.ipynb | xargs -n 1 -P 2 $(BIN)/jupyter execute --timeout=600
 
 docs: $(VENV)/installed-dev
 	$(BIN)/mkdocs build

@@ -1,6 +1,7 @@
 import gc
 import os
 import tempfile
+import time
 from pathlib import Path
 
 import jax
@@ -12,6 +13,7 @@ jax.config.update("jax_enable_x64", True)
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+MAPS, MOST_MAPS = Path("/proc/self/maps"), 30_000
 # What `make check` runs: all that compiles little, and one pass through the whole chain.
 QUICK = tuple(
     f"tests/{name}"
@@ -39,6 +41,21 @@ def pytest_runtest_setup():
     """JAX's caches hold millions of objects, which every full collection would visit again."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code():
+    """Each kernel takes three of the 65,530 memory maps of a Linux process, and XLA crashes beyond.
+
+    What is dropped here comes back from the cache on disk.
+    """
+    start = time.monotonic()
+    yield
+    may_have_compiled = time.monotonic() - start > 0.3
+    if may_have_compiled and MAPS.exists() and MAPS.read_bytes().count(b"\n") > MOST_MAPS:
+        jax.clear_caches()
+        gc.unfreeze()
+        gc.collect()
 
 
 def pytest_collection_modifyitems(items):

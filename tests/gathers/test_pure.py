@@ -93,7 +93,7 @@ def test_a_spike_exceeds_the_noise_even_if_that_is_estimated():
 
 
 ON_TWO_DEVICES = """
-import jax, numpy as np
+import threading, jax, numpy as np
 from tests.gathers.test_pure import OBSERVED, fit
 from inversion._solver import batching
 
@@ -106,6 +106,13 @@ vs, std = jax.jit(jax.shard_map(sharded, mesh=mesh, in_specs=split, out_specs=sp
 assert len(vs.devices()) == 2 and vs.dtype == np.float32
 assert np.abs((vs - expected.medium.vs) / std).max() < 0.02
 
+# CPUs stand in for the accelerators. They take turns, since two batched LAPACK calls at once can
+# each wait for the other's thread for ever.
+side_by_side, turn = batching._side_by_side, threading.Lock()
+def in_turn(*given):
+    with turn:
+        return jax.block_until_ready(side_by_side(*given))
+batching._side_by_side = in_turn
 jax.default_backend, batching._ACCELERATOR_BATCH = lambda: "gpu", (8, 2**24)
 twelve = fit(np.tile(OBSERVED, (4, 1, 1)))
 assert np.abs((twelve.medium.vs[:2] - expected.medium.vs) / std).max() < 0.02
@@ -122,6 +129,7 @@ def test_shard_map_and_an_accelerators_batches_which_compile_once():
         capture_output=True,
         text=True,
         check=False,
+        timeout=900,
     )
     assert run.returncode == 0, run.stderr
     assert "lambda" in run.stderr  # This shows that the log is heard.
