@@ -123,8 +123,7 @@ def test_no_angles_give_no_coefficients():
 def test_a_switch_makes_concrete_media_give_what_traced_ones_do():
     def rpp(vp, vs, porosity):
         lowers = rt.Isotropic(vp, vs, 2.0), rt.Sand(porosity, 0.1, 1.0)
-        uppers = UPPER, rt.Isotropic(2500.0, 1200.0, 2300.0)
-        return [rt.exact(*pair, 20.0).rpp.real for pair in zip(uppers, lowers, strict=True)]
+        return [rt.exact(UPPER, lower, 20.0).rpp.real for lower in lowers]
 
     values = np.random.default_rng(0).uniform([[1], [0.5], [-0.3]], [[3], [2], [0.35]], (3, 12))
     rt.use_nan_for_unphysical()
