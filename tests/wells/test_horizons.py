@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import inversion as inv
-from inversion._survey import horizons
+from inversion._data import horizon_times
 
 LINES = {"inline": [1300, 1302], "crossline": [1500, 1504]}
 MAP = {"x": [456789.1, 456801.6], "y": [6789012.3, 6789037.3]}
@@ -172,7 +172,7 @@ def test_published_exports(shared_data):
 
 def test_a_horizon_by_cdp_is_looked_up_along_its_line():
     horizon = inv.Horizon([2.0, 2.1], cdp=[10, 20])
-    times = horizons.horizon_times(horizon, {"cdp": np.array([10, 12, 20])})
+    times = horizon_times.horizon_times(horizon, {"cdp": np.array([10, 12, 20])})
     assert_allclose(times, [2, 2.02, 2.1])
 
 
@@ -182,9 +182,9 @@ def test_the_picks_around_a_few_places_give_the_times_that_all_do(monkeypatch):
     is_picked = np.hypot(x - 400, y - 500) > 250
     horizon = inv.Horizon(rng.uniform(2, 3, is_picked.sum()), x=x[is_picked], y=y[is_picked])
     places = dict(zip("xy", rng.uniform(-5, 1005, (2, 50)), strict=True))
-    expected = horizons.horizon_times(horizon, places)
-    around, used = horizons._around, []
-    monkeypatch.setattr(horizons, "_MANY_PICKS", 0)
-    monkeypatch.setattr(horizons, "_around", lambda *a: used.append(around(*a)) or used[0])
-    assert_allclose(horizons.horizon_times(horizon, places), expected)
+    expected = horizon_times.horizon_times(horizon, places)
+    around, used = horizon_times._around, []
+    monkeypatch.setattr(horizon_times, "_MANY_PICKS", 0)
+    monkeypatch.setattr(horizon_times, "_around", lambda *a: used.append(around(*a)) or used[0])
+    assert_allclose(horizon_times.horizon_times(horizon, places), expected)
     assert len(used[0]) < len(horizon.time) / 4
