@@ -54,8 +54,6 @@ def room_for_compiled_code():
     may_have_compiled = time.monotonic() - start > 0.3
     if may_have_compiled and MAPS.exists() and MAPS.read_bytes().count(b"\n") > MOST_MAPS:
         jax.clear_caches()
-        gc.unfreeze()
-        gc.collect()
 
 
 def pytest_collection_modifyitems(items):
