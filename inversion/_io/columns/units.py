@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_FOOT = 0.3048
+FOOT = 0.3048
 _SIGNS = str.maketrans({"µ": "u", "μ": "u", "³": "3", "¹": "1", "°": "deg", "º": "deg"})
 
 
@@ -26,20 +26,20 @@ class Unit(NamedTuple):
 _SPEED = {
     Unit("m/s", 1.0): "ms msec mps ms1 meterssecond metressecond",
     Unit("km/s", 1e3): "kms kmsec kms1",
-    Unit("ft/s", _FOOT): "fts fs ftsec fsec fps feets",
-    Unit("us/ft", 1e-6 / _FOOT, True): "usft usf usecft usecf uspf usfoot usfeet microsecft",
+    Unit("ft/s", FOOT): "fts fs ftsec fsec fps feets",
+    Unit("us/ft", 1e-6 / FOOT, True): "usft usf usecft usecf uspf usfoot usfeet microsecft",
     Unit("us/m", 1e-6, True): "usm usecm uspm usmeter usmetre microsecm",
-    Unit("kft/s", 1e3 * _FOOT, is_rare=True): "kfts kftsec",
+    Unit("kft/s", 1e3 * FOOT, is_rare=True): "kfts kftsec",
     Unit("s/km", 1e-3, True, is_rare=True): "skm msm",
 }
 # Labels are without case and punctuation.
 _LABELS = {
     "depth": {
         Unit("m", 1.0): "m meter meters metre metres",
-        Unit("ft", _FOOT): "ft f feet foot ftus usft usfeet usfoot ussurveyfeet ussurveyfoot",
+        Unit("ft", FOOT): "ft f feet foot ftus usft usfeet usfoot ussurveyfeet ussurveyfoot",
         Unit("km", 1e3): "km",
         Unit("cm", 1e-2): "cm",
-        Unit("0.1in", _FOOT / 120): "01in 1in",
+        Unit("0.1in", FOOT / 120): "01in 1in",
     },
     "time": {
         Unit("s", 1.0): "s sec secs second seconds",
@@ -60,7 +60,7 @@ _LABELS = {
     "rho": {
         Unit("kg/m3", 1.0): "kgm3 km3 km kgm",
         Unit("g/cm3", 1e3): "gcm3 gcc gc3 gmcc gmcm3 grcc grcm3 gcm tm3",
-        Unit("lb/ft3", 0.45359237 / _FOOT**3, is_rare=True): "lbft3 lbmft3",
+        Unit("lb/ft3", 0.45359237 / FOOT**3, is_rare=True): "lbft3 lbmft3",
     },
 }
 _BY_LABEL = {

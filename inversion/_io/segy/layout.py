@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inversion._io.columns.units import FOOT
 from inversion._io.segy.numbers import SAMPLE_TYPES, width
 
 HEADER_BYTES = 240
@@ -27,6 +28,10 @@ class Units(NamedTuple):
 
     lengths: int
     coordinates: int
+
+    @property
+    def length_in_metres(self) -> float:
+        return FOOT if self.lengths == 2 else 1.0
 
 
 METRES = Units(1, 1)

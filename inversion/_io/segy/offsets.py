@@ -12,7 +12,6 @@ from inversion._io.segy.layout import stated_units
 from inversion._io.segy.traces import Headers, TraceFile
 from jaxrt.extend import Reals
 
-_FEET, _FOOT = 2, 0.3048
 _USUAL_SECTORS = np.arange(0.0, 180, 30)
 
 
@@ -42,7 +41,7 @@ class Geometry:
     ) -> "Geometry":
         first, has_word = files[0], "azimuth" in files[0].words
         units = stated_units(first.path)
-        length = _FOOT if in_metres and units and units.lengths == _FEET else 1.0
+        length = units.length_in_metres if in_metres and units else 1.0
         if phi is None and not has_word:
             if len(files) > 1:
                 raise ValueError("give the azimuth (phi) of each file of offsets")

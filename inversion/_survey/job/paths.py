@@ -14,7 +14,7 @@ from inversion._calibration.wavelets import statistical_wavelet
 from inversion._data.deviation import Deviation
 from inversion._data.gathers import Gathers
 from inversion._data.well import Well
-from inversion._io.segy.layout import stated_units
+from inversion._io.segy.layout import METRES, stated_units
 from inversion._io.settings_file import WellTable
 from inversion._survey.tiles import grid_of
 
@@ -22,7 +22,6 @@ Reader = Callable[[Int[np.ndarray, " gathers"]], Float[np.ndarray, "gathers trac
 
 # A well further from its nearest gather than so many gather spacings is outside the survey.
 MOST_SPACINGS = 3
-_FOOT = 0.3048
 _PULSE = 0.12  # The length in s of the wavelet that tells two places of a well apart.
 
 
@@ -58,8 +57,8 @@ def along_hole(
         return None
     md = np.interp(survey.time, survey.time[is_logged], np.asarray(timed.md)[is_logged])
     points, offset = np.column_stack([survey.locations[word] for word in "xy"]), path.offset(md)
-    units = stated_units(survey.paths[0]) or (1, 1)
-    if offset is None or not np.ptp(points, axis=0).any() or units[1] != 1:
+    units = stated_units(survey.paths[0]) or METRES
+    if offset is None or not np.ptp(points, axis=0).any() or units.coordinates != 1:
         if np.ptp(md) > 1.01 * np.ptp(path.vertical_depth(md)):
             lacking = "its deviation has no azimuths" if offset is None else "there are no x and y"
             warnings.warn(
@@ -67,7 +66,7 @@ def along_hole(
                 stacklevel=2,
             )
         return None
-    offset = offset / (_FOOT if units[0] == 2 else 1)
+    offset = offset / units.length_in_metres
     tree, middle = scipy.spatial.KDTree(points), int(np.median(np.flatnonzero(is_logged)))
     spacing = tree.query(points[row], 2)[0][1]
     start = points[row] if table.x is None or table.y is None else np.array([table.x, table.y])
